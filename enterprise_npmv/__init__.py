@@ -1,0 +1,1 @@
+"""The NPMV detection statistic for pulsar timing arrays, with exact p-values."""

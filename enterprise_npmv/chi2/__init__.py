@@ -1,0 +1,1 @@
+"""The generalized χ² distribution. This layer knows only weights."""

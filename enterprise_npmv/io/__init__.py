@@ -1,0 +1,1 @@
+"""Pulsars, noise files, chains, saved results and checkpoints."""

@@ -1,0 +1,92 @@
+"""Paths, text decoding and error reporting shared by the readers."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO, TypeAlias
+
+__all__ = ["UNDECODED", "Paths", "as_paths", "folder_files", "listing", "open_text", "read_text", "reading"]
+
+Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+UNDECODED = "\N{REPLACEMENT CHARACTER}"
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def as_paths(paths: Paths, kind: str) -> list[Path]:
+    """Return one path or several as a list of paths that exist."""
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not given or "" in given:
+        raise ValueError(f"no {kind} path was given; name a file or a folder")
+    found = [Path(path).expanduser() for path in given]
+    for path in found:
+        if not path.exists():
+            raise FileNotFoundError(f"{path}: no such {kind} file or folder")
+    return found
+
+
+def folder_files(folder: Path) -> list[Path]:
+    """Return a folder's files by name, without hidden ones such as the `._` twins that macOS writes."""
+    with reading(folder, "a folder"):
+        # A dangling link stays in the list, to be reported by whoever opens it.
+        return sorted(path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir())
+
+
+def listing(items: Sequence[Any], most: int = 5) -> str:
+    """Join the first few items for a message."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
+
+
+@contextmanager
+def reading(path: Path | str, kind: str, errors: Any = Exception) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into one line that names the file."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except errors as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        kind_of_error = FileNotFoundError if isinstance(error, FileNotFoundError) else ValueError
+        raise kind_of_error(f"{path} cannot be read as {kind} ({cause}); check it, or get a fresh copy") from error
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """Open UTF-8, UTF-16 or UTF-32 text, gzipped or not, with any line ends.
+
+    Bytes of a legacy code page become `UNDECODED`: harmless in a comment, and for the caller to refuse elsewhere.
+    """
+    with reading(path, "text", (OSError, EOFError, zlib.error)), open(path, "rb") as raw:
+        stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        with io.TextIOWrapper(stream, encoding=_encoding(stream.peek(64)[:64]), errors="replace") as text:
+            yield text
+
+
+def read_text(path: Path) -> str:
+    """Return the whole of a small text file."""
+    with open_text(path) as text:
+        return text.read()
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of each ASCII character.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"

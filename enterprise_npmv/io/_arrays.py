@@ -83,7 +83,8 @@ def _from_frame(frame: Any, label: str) -> Table:
 
 def _from_columns(names: Iterable[Any], columns: Iterable[Any], rows: int, label: str) -> Table:
     """Gather the numeric columns. An index, labels and dates are no parameters, and are left out."""
-    labels, kept = clean_names(names), []
+    labels = clean_names(names)
+    kept: list[str] = []
     values = np.empty((rows, len(labels)), order="F")
     for name, column in zip(labels, columns, strict=True):
         numbers = None if INDEX_NAME.fullmatch(name) else _column_numbers(np.asarray(column), name, label)

@@ -13,6 +13,9 @@ from ._files import UNDECODED
 __all__ = ["Layout", "content", "find_layout", "is_number", "is_row", "looks_like_names"]
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+# Spreadsheet errors such as #DIV/0!, and the 1.#INF of Windows, are damaged values and no comments.
+_COMMENT = re.compile(r"(?<!\.)#(?!N/A|[A-Z]+(/0)?[!?]).*")
+_GROUPED = re.compile(r"(^|\t)-?\d{1,3}[^\S\t]\d{3}\b")
 # Spreadsheets pad rows with separators; NUL and Ctrl-Z end files left by a crash or by DOS tools.
 _PADDING = " \t\n\f,;\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 
@@ -42,7 +45,9 @@ class Layout:
 
 def content(line: str) -> str:
     """Return a line without its comment, quotes and padding."""
-    return line.partition("#")[0].replace('"', "").strip(_PADDING)
+    if "#" in line:
+        line = _COMMENT.sub("", line)
+    return line.replace('"', "").strip(_PADDING)
 
 
 def is_number(cell: str) -> bool:
@@ -92,20 +97,24 @@ def find_layout(path: Path, head: list[str]) -> Layout:
             if INDEX_NAME.fullmatch(name) or (len(body) > 1 and all(_is_label(cells[column]) for cells in body))
         ]
         names = [name for column, name in enumerate(names) if column not in ignored]
-    # Below a header every line is a row. Without one, the rows begin at the first line of numbers.
+    # Below a header every line is a row. Without one, the rows begin at the first line that may be one.
     start = header + 1 if header else min(rows)
+    if not header:
+        above = (spelling.cells(spelling.normalize(content(line))) for line in head[: start - 1])
+        start = next((number for number, cells in enumerate(above, 1) if _is_damaged_row(cells, width)), start)
     return Layout(spelling.separator, spelling.decimal_comma, width, start, names, tuple(ignored))
 
 
 def _spelling(row: str) -> tuple[str | None, bool]:
     """Return a row's separator, None for white space, and whether its numbers have decimal commas."""
+    decimal_comma = row.count(",") > row.count(".")
     if ";" in row:
-        return ";", "," in row and not re.search(r"\.\d", row)
-    if "," not in row:
-        return None, False
-    if re.search(r"\d\s+[-+\N{MINUS SIGN}]?\d", row) and "." not in row:
-        return None, True
-    return ("\t" if re.search(r"\d\t", row) and ",\t" not in row else ","), False
+        return ";", decimal_comma
+    if "\t" in row and _GROUPED.search(row):  # split on white space, 12 345.6 would pass as two numbers
+        return "\t", decimal_comma
+    if "," in row and not re.search(r"\d\s+[-+\N{MINUS SIGN}]?\d", row):
+        return ",", False
+    return None, decimal_comma
 
 
 def _is_counting(cells: list[str], next_cells: list[str]) -> bool:
@@ -115,7 +124,11 @@ def _is_counting(cells: list[str], next_cells: list[str]) -> bool:
 
 
 def _is_label(cell: str) -> bool:
-    return bool(cell) and not is_number(cell) and not re.fullmatch(r"[-+\d.,\s]*[.,][-+\d.,\s]*", cell)
+    return bool(cell) and not is_number(cell) and not re.search(r"\d[.,]+\d", cell)
+
+
+def _is_damaged_row(cells: list[str], width: int) -> bool:
+    return len(cells) == width and any("." in cell and is_number(cell) for cell in cells)
 
 
 def _find_header(path: Path, above: list[str], separator: str | None, width: int) -> tuple[int, list[str] | None]:

@@ -70,4 +70,4 @@ def _quiet_pint() -> None:
 
     with suppress(ValueError):  # handler 0 is loguru's default, and is gone after any set-up
         logger.remove(0)
-        logger.add(lambda line: sys.stderr.write(line), filter={"pint": "WARNING"})
+        logger.add(lambda line: print(line, end="", file=sys.stderr), filter={"pint": "WARNING"})

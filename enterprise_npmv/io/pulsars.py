@@ -118,5 +118,5 @@ def _check(psr: Any, file: Path) -> None:
             raise ValueError(
                 f"{file}: {name} of {psr.name} is not finite at TOA {bad[0, 0]}; remove or repair that TOA"
             )
-    if len(bad := np.flatnonzero(psr.toaerrs <= 0)):
-        raise ValueError(f"{file}: toaerrs of {psr.name} is not positive at TOA {bad[0]}; remove or repair that TOA")
+    if len(bad := np.argwhere(psr.toaerrs <= 0)):
+        raise ValueError(f"{file}: toaerrs of {psr.name} is not positive at TOA {bad[0, 0]}; remove or repair that TOA")

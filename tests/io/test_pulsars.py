@@ -1,0 +1,184 @@
+"""Pulsar files of every kind."""
+
+import json
+import pickle
+import sys
+
+import h5py
+import numpy as np
+import pyarrow as pa
+import pytest
+from astropy.utils import data, iers
+from pyarrow import feather
+
+from enterprise_npmv.io.pulsars import read_pulsars
+from tests.reference import DATA, FOUR_PULSARS, needs_data
+
+PAR = """PSR {name}
+RAJ 06:00:00 1
+DECJ 30:00:00 1
+F0 100 1
+PEPOCH 55000
+DM 0
+EPHEM builtin
+CLOCK TT(TAI)
+UNITS TDB
+"""
+# At the barycentre each midnight is a whole number of turns, so these delays in seconds are the residuals.
+DELAYS = {55200: 2e-4, 55000: -1e-4, 55100: 3e-4, 55300: -4e-4}
+TOAS = "".join(f"obs 1400 {day + np.longdouble(1 + delay) / 86400!s} 2.0 @ -f L\n" for day, delay in DELAYS.items())
+TIM = "FORMAT 1\n" + TOAS
+
+
+@pytest.fixture(autouse=True)
+def offline():
+    with data.conf.set_temp("allow_internet", False), iers.conf.set_temp("auto_download", False):
+        yield
+
+
+def write_feather(path, name, **changes):
+    plain = ["toas", "residuals", "toaerrs", "freqs", "Mmat_0", "sunssb_0", "pos_t_0", "planetssb_0_0"]
+    columns = {column: [1.0, 2.0] for column in plain} | changes
+    feather.write_feather(pa.table(columns, metadata={"json": json.dumps({"name": name, "pos": [0, 0, 1]})}), path)
+    return path
+
+
+def write_hdf5(path, flags):
+    with h5py.File(path, "w") as file:
+        file["Name"] = np.array([b"J0000+0000"])
+        for dataset in ("TOAs in seconds", "Residuals", "TOA uncertainties", "Radio frequencies"):
+            file[dataset] = [4.0, 3.0, 2.0, 1.0]
+        file["Design matrix"] = [[4.0], [3.0], [2.0], [1.0]]
+        file["Pulsar sky position"], file["RAJ"], file["DECJ"] = [1.0, 0.0, 0.0], 0.0, 0.0
+        file.create_group("DMX/DMX_0001").attrs.update({"DMX": 0.5, "fit": True})
+        for flag, values in flags.items():
+            file[f"Flags/{flag}"] = np.array(values, dtype="S")
+    return path
+
+
+def write_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+def test_a_folder_is_read_in_name_order_and_in_silence(tmp_path, capfd):
+    files = [write_feather(tmp_path / f"{name}.feather", name) for name in "CAB"]
+    write_files(tmp_path, {"._A.feather": "resource fork", "noise.json": "{}"})
+    psrs = read_pulsars(str(tmp_path))
+    assert [psr.name for psr in psrs] == ["A", "B", "C"]
+    assert [psr.name for psr in read_pulsars(files)] == ["C", "A", "B"]
+    assert (2 * psrs[0].pos).tolist() == [0, 0, 2]
+    assert capfd.readouterr().out == ""
+
+
+def test_a_pulsar_given_twice_is_refused(tmp_path):
+    file = write_feather(tmp_path / "a.feather", "A")
+    with pytest.raises(ValueError, match=r"a\.feather is given twice"):
+        read_pulsars([tmp_path, file])
+    with pytest.raises(ValueError, match=r"A is given twice, in .*a\.feather and in .*b\.feather"):
+        read_pulsars([file, write_feather(tmp_path / "b.feather", "A")])
+
+
+def test_a_path_without_pulsars_is_refused(tmp_path):
+    with pytest.raises(FileNotFoundError, match="absent"):
+        read_pulsars(tmp_path / "absent")
+    with pytest.raises(ValueError, match="holds no pulsars"):
+        read_pulsars(tmp_path)
+    with pytest.raises(ValueError, match="no pulsar path"):
+        read_pulsars([])
+
+
+@pytest.mark.parametrize("file", ["a.feather", "a.hdf5", "a.pkl", "a.txt"])
+def test_a_damaged_file_is_named(tmp_path, file):
+    write_files(tmp_path, {file: "damaged"})
+    with pytest.raises(ValueError, match=f"{file} (cannot be read|does not end in)"):
+        read_pulsars(tmp_path / file, allow_pickle=True)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("toas", np.inf), ("residuals", None), ("toaerrs", np.nan), ("toaerrs", 0)]
+)
+def test_an_unusable_toa_is_named(tmp_path, column, value):
+    with pytest.raises(ValueError, match=f"{column} of A is not .* at TOA 1"):
+        read_pulsars(write_feather(tmp_path / "a.feather", "A", **{column: [1.0, value]}))
+
+
+def test_pickles_open_only_on_request(tmp_path):
+    psrs = read_pulsars([write_feather(tmp_path / f"{name}.feather", name) for name in "BA"])
+    write_files(tmp_path, {"all.pkl": pickle.dumps(psrs), "one.pkl": pickle.dumps(psrs[0]), "no.pkl": pickle.dumps({})})
+    with pytest.raises(ValueError, match="--allow-pickle"):
+        read_pulsars(tmp_path / "all.pkl")
+    assert [psr.name for psr in read_pulsars(tmp_path / "all.pkl", allow_pickle=True)] == ["B", "A"]
+    assert [psr.name for psr in read_pulsars(tmp_path / "one.pkl", allow_pickle=True)] == ["B"]
+    with pytest.raises(ValueError, match="holds no enterprise pulsar"):
+        read_pulsars(tmp_path / "no.pkl", allow_pickle=True)
+
+
+def test_hdf5_is_sorted_and_each_toa_takes_its_best_flag(tmp_path):
+    flags = {"group": ["G", "", "", ""], "sys": ["S", "S", "", ""], "f": ["F", "F", "F", ""]}
+    (psr,) = read_pulsars(write_hdf5(tmp_path / "a.h5", flags | {"fe": ["430"] * 4, "be": ["ASP"] * 4}))
+    assert psr.toas.tolist() == psr.residuals.tolist() == psr.Mmat[:, 0].tolist() == [1, 2, 3, 4]
+    assert psr.backend_flags.tolist() == ["430_ASP", "F", "S", "G"]
+    assert psr.dmx == {"DMX_0001": {"DMX": 0.5, "fit": True}}
+    with pytest.raises(ValueError, match="5 entries for 4 TOAs"):
+        read_pulsars(write_hdf5(tmp_path / "b.h5", {"f": ["F"] * 5}))
+
+
+@needs_data
+def test_hdf5_gives_the_pulsar_and_likelihood_of_its_feather_twin():
+    from enterprise_extensions.models import model_2a
+
+    ours = read_pulsars(DATA / "ng15" / "hdf5")
+    twins = read_pulsars([DATA / "ng15" / "pulsars" / f"{name}.feather" for name in FOUR_PULSARS])
+    for psr, twin in zip(ours, twins, strict=True):
+        for name in vars(twin).keys() - {"flags", "dmx", "noisedict"}:
+            np.testing.assert_array_equal(getattr(psr, name), getattr(twin, name), err_msg=name)
+    white = json.loads((DATA / "ng15" / "15yr_wn_dict.json").read_text())
+    first, second = (model_2a(psrs, noisedict=white, n_gwbfreqs=5, bayesephem=True) for psrs in (ours, twins))
+    np.random.seed(0)
+    point = np.hstack([parameter.sample() for parameter in second.params])
+    assert np.isfinite(second.get_lnlikelihood(point))
+    assert first.get_lnlikelihood(point) == pytest.approx(second.get_lnlikelihood(point), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.par": PAR.format(name="J0600+3000").encode("utf-16"), "a.tim": TIM.encode("utf-8-sig")},
+        {"par/J0600+3000_PINT_2022.nb.par": PAR.format(name="J0600+3000"), "tim/J0600+3000_2023.nb.tim": TIM},
+        {"best.par": PAR.format(name="J0600+3000"), "J0600+3000.tim": "FORMAT 1\nINCLUDE L.tim\n", "L.tim": TIM},
+    ],
+    ids=["stem", "subfolders", "name and include"],
+)
+def test_par_and_tim_give_the_injected_residuals(tmp_path, capfd, files):
+    write_files(tmp_path, files)
+    (psr,) = read_pulsars(tmp_path)
+    assert (psr.name, set(psr.backend_flags)) == ("J0600+3000", {"L"})
+    np.testing.assert_allclose(psr.residuals, [DELAYS[day] for day in sorted(DELAYS)], atol=2e-6)
+    np.testing.assert_allclose(psr.toaerrs, 2e-6)
+    np.testing.assert_allclose(psr.pos, [0, 3**0.5 / 2, 0.5], atol=1e-12)
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["A.par"], r"no tim file goes with .*A\.par"),
+        (["A.par", "A.tim", "B.tim"], r"no par file goes with .*B\.tim"),
+        (["A.par", "A_nb.tim", "A_wb.tim"], "could go with any of"),
+        (["A_1.par", "A_2.par", "A.tim"], "both go with"),
+        (["A.par", "A.tim"], r"A\.par with .*A\.tim cannot be read"),
+    ],
+)
+def test_par_and_tim_must_pair_one_to_one_and_parse(tmp_path, names, message):
+    write_files(tmp_path, dict.fromkeys(names, ""))
+    with pytest.raises(ValueError, match=message):
+        read_pulsars(tmp_path)
+
+
+def test_without_pint_the_error_names_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pint.models", None)
+    write_files(tmp_path, {"A.par": "", "A.tim": ""})
+    with pytest.raises(ImportError, match="'pint' extra"):
+        read_pulsars(tmp_path)

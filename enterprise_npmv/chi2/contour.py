@@ -60,7 +60,7 @@ class Contour:
 
 
 def upper_contour(weights: Array, counts: Array, x: float, density: bool = False) -> Contour:
-    """Return the quadrature for P(D > x), for sorted non-zero weights and an x from the mean to below the support's end.
+    """Return the quadrature for P(D > x), for sorted non-zero weights and an x in the support, past the mean.
 
     With `density` it runs on until the density's integrand, which decays more slowly, is negligible too.
     """

@@ -1,0 +1,52 @@
+"""Matrices whose rows and columns are grouped by pulsar."""
+
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import linalg
+
+from .._types import Array
+
+__all__ = ["block_slices", "cholesky", "inner", "invert_in_place", "zero_blocks"]
+
+_STRIP = 128
+
+
+def block_slices(sizes: Iterable[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def zero_blocks(matrix: Array, blocks: Iterable[slice]) -> Array:
+    """Set the diagonal blocks, the autocorrelations, to zero in place."""
+    for block in blocks:
+        matrix[block, block] = 0
+    return matrix
+
+
+def inner(first: Array, second: Array) -> float:
+    """Return tr(first · second) for Hermitian matrices."""
+    return float(np.vdot(first, second).real)
+
+
+def cholesky(matrix: Array, name: str, overwrite: bool = False) -> Array:
+    """Return the lower Cholesky factor, or raise an error that names the matrix."""
+    try:
+        return linalg.cholesky(matrix, lower=True, overwrite_a=overwrite, check_finite=False)
+    except linalg.LinAlgError:
+        raise ValueError(f"{name} is not positive definite") from None
+
+
+def invert_in_place(matrix: Array, name: str) -> Array:
+    """Return the inverse of a Hermitian positive-definite matrix, in that matrix's memory."""
+    potrf, potri = linalg.get_lapack_funcs(("potrf", "potri"), (matrix,))
+    factor, failed = potrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    if failed:
+        raise ValueError(f"{name} is not positive definite")
+    inverse = potri(factor, lower=True, overwrite_c=True)[0].T
+    for start in range(0, len(inverse), _STRIP):  # LAPACK fills one triangle; strips avoid a second matrix
+        strip = slice(start, start + _STRIP)
+        corner = np.triu(inverse[strip, strip])
+        inverse[strip, strip] = corner + np.triu(corner, 1).conj().T
+        inverse[strip.stop :, strip] = inverse[strip, strip.stop :].conj().T
+    return inverse

@@ -1,0 +1,51 @@
+"""Correlation patterns between pulsars."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import xlogy
+
+from .._types import Array
+
+__all__ = ["PATTERNS", "Pattern", "cross_correlations", "hellings_downs", "separations"]
+
+Pattern = str | Callable[[Array, Array], float]
+
+
+def hellings_downs(cosine: ArrayLike) -> Array:
+    """Return the Hellings-Downs correlation of two different pulsars, given the cosine of their separation."""
+    haversine = np.maximum(1 - np.asarray(cosine), 0) / 2
+    return 0.5 + 1.5 * xlogy(haversine, haversine) - haversine / 4
+
+
+PATTERNS: dict[str, Callable[[Array], Array]] = {
+    "hd": hellings_downs,
+    "dipole": lambda cosine: cosine,
+    "monopole": np.ones_like,
+    "gw_monopole": lambda cosine: np.full_like(cosine, 0.5),
+    "gw_dipole": lambda cosine: cosine / 2,
+    "st": lambda cosine: (3 + cosine) / 8,
+}
+
+
+def cross_correlations(pattern: Pattern, positions: Array) -> Array:
+    """Return Γ_ab, with a zero diagonal, for a pattern's name or a function of two unit vectors."""
+    if callable(pattern):
+        correlation = np.zeros((len(positions), len(positions)))
+        for a, b in combinations(range(len(positions)), 2):
+            correlation[a, b] = correlation[b, a] = pattern(positions[a], positions[b])
+    elif pattern in PATTERNS:
+        correlation = PATTERNS[pattern](positions @ positions.T)
+        np.fill_diagonal(correlation, 0)
+    else:
+        raise ValueError(f"Unknown ORF {pattern!r}; choose from {', '.join(PATTERNS)}, or pass a function")
+    if not (np.isfinite(correlation).all() and correlation.any()):
+        raise ValueError("the correlation pattern must be finite for every pair of pulsars, and not zero for all")
+    return correlation
+
+
+def separations(positions: Array) -> Array:
+    """Return the angle of each pair a < b, in radians."""
+    return np.arccos(np.clip((positions @ positions.T)[np.triu_indices(len(positions), 1)], -1, 1))

@@ -1,0 +1,132 @@
+"""A statistic and its p-value to a stated accuracy: by a shortcut where a bound allows it, in full otherwise."""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from .._types import Array
+from ..chi2.distribution import GeneralizedChi2, Tail
+from .blocks import inner
+from .hypotheses import whitened_filter
+from .modes import Modes
+from .results import FIVE_SIGMA, Detection
+from .truncation import Truncated, inverse_bound, strongest, truncate
+
+__all__ = ["detect", "estimate_amplitude", "shortcut", "standardized_value"]
+
+_FEW_MODES = 200  # below this the full calculation costs next to nothing
+_TIGHTEST_RTOL = 1e-9
+_VALUE_TOLERANCE = 1e-8
+_MARGIN = 0.8  # of rtol; the rest covers the terms beyond the bound's order
+
+
+def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Detection:
+    """Return the test with a relative error of the p-value below `rtol`."""
+    return shortcut(modes, name, rtol) or modes.hypotheses().detect(modes.data[modes.present], name, fap)
+
+
+def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
+    """Return the test from the strongest modes, or None if that cannot be shown to meet `rtol`."""
+    inverse = _shortcut_applies(modes, name) if rtol >= _TIGHTEST_RTOL else None
+    if inverse is None:
+        return None
+    couplings = modes.couplings()
+    total = float(couplings.sum())
+    if not total > 0:
+        return None
+
+    # The error goes as s² times the squared norm left out, and DFCC gives a first idea of the saddle s.
+    rough = modes.deflection_statistic() ** 2 / (2 * total)
+    allowed = min(rtol, 1e-2) * 2 * total / (min(rough, 50) + 3)
+    single = rtol >= 1e-4 and total > 1e-4 and inverse < 10
+    for dtype in (np.float32 if single else np.float64, np.float64):
+        kept = strongest(couplings, allowed * (0.03 / inverse**2 if name == "npmv" else 0.03))
+        truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, dtype)
+        tail, error = _corner_tail(truncated, 0.1 * allowed, inverse)
+        if error <= _MARGIN * rtol:
+            return Detection.from_tail(name, truncated.value, tail)
+        if not math.isfinite(error):
+            break
+        allowed *= 0.3 * rtol / error
+        del truncated
+    return None
+
+
+def standardized_value(modes: Modes, name: str) -> float:
+    """Return the statistic's `value` alone, which needs no eigenvalues."""
+    if name in ("df", "dfcc") and not modes.correlation.diagonal().any():
+        return modes.deflection_statistic() / math.sqrt(2 * modes.couplings().sum())
+    return _normalized_filter(modes, name, [])[2]
+
+
+def estimate_amplitude(modes: Modes, template: Modes, name: str) -> tuple[float, float]:
+    """Return the unbiased estimate of the template's squared amplitude, and its standard deviation under the null."""
+    Q, kept, value = _normalized_filter(modes, name, [template])
+    response = inner(Q, template.deflection(kept))
+    if not response > 0:
+        raise ValueError(f"the {name} filter does not respond to the template; is the common spectrum zero there?")
+    return value / response, 1 / response
+
+
+def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple[Array, Array, float]:
+    """Return the filter with unit null variance, the modes that it is between, and the statistic's value."""
+    inverse = _shortcut_applies(modes, name)
+    if inverse is not None and (couplings := modes.couplings()).any():
+        shares = [own / own.sum() for own in (couplings, *(template.couplings() for template in templates))]
+        kept = strongest(np.sum(shares, axis=0), 0.01 * _VALUE_TOLERANCE / inverse**2)
+        truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, float)
+        if truncated.value_error(math.sqrt(truncated.variance / 2)) <= _VALUE_TOLERANCE:
+            scale = 1 / math.sqrt(truncated.variance)
+            return np.multiply(truncated.filter, scale, out=truncated.filter), kept, truncated.value
+        del truncated
+    Q, data = whitened_filter(modes.hypotheses(), name), modes.data[modes.present]
+    Q = Q / math.sqrt(2 * inner(Q, Q))
+    return Q, modes.present, float(data @ Q @ data - np.trace(Q))
+
+
+def _shortcut_applies(modes: Modes, name: str) -> float | None:
+    """Return the bound on (I + B)⁻¹ that the truncation needs, or None if this case has no shortcut."""
+    if name not in ("df", "dfcc", "npmv") or modes.correlation.diagonal().any() or modes.present.sum() < _FEW_MODES:
+        return None
+    inverse = inverse_bound(modes) if name == "npmv" else 1.0
+    return inverse if math.isfinite(inverse) else None
+
+
+def _corner_tail(truncated: Truncated, budget: float, inverse: float) -> tuple[Tail, float]:
+    """Return the tail from the eigenvalues of the filter's strongest corner, and a bound on its relative error.
+
+    The rest of the variance counts as Gaussian. docs/method.md derives the bound.
+    """
+    Q, rows = truncated.filter, truncated.squared_rows
+    corner = strongest(rows, budget)
+    weak_corner = float(np.linalg.norm(Q[~corner][:, ~corner]))
+    weak_rows = float(rows[~corner].sum())
+    weights = linalg.eigvalsh(Q[corner][:, corner].T, driver="ev", overwrite_a=True, check_finite=False).astype(float)
+    rest = 2 * (weak_rows + truncated.dropped) - weak_corner**2
+    crowd = np.repeat([-1, 1], 500) * math.sqrt(rest / 1000)  # many equal weights stand in for the Gaussian
+    null = GeneralizedChi2(np.concatenate([weights, crowd]))
+    tail = Tail(null, truncated.observed + null.mean())
+    if tail.contour is None:
+        return tail, math.inf
+
+    s = tail.sign * tail.contour.points
+    size = np.abs(s)
+    excess = 2 * size / _distance_to_poles(2 * s, weights[0], weights[-1])  # bounds (I − 2sQ)⁻¹ − I
+    resolvent = 1 + excess
+    rounding = 4 * float(np.finfo(Q.dtype).eps) * inverse * math.sqrt(truncated.variance)
+    log_mgf_error = (
+        2 * size**2 * (excess * weak_rows + (resolvent * truncated.gain - 1) * truncated.dropped)
+        + size**3 * resolvent * rest * (2 * weak_corner + size * resolvent * rest)
+        + size * (excess * truncated.feedback + truncated.observed_error)
+        + size**2 * resolvent * rounding * math.sqrt(truncated.variance)
+    )
+    terms = tail.contour.terms
+    error = tail.leverage * float(np.abs(terms) @ log_mgf_error) / float(terms.real.sum())
+    return tail, max(error, truncated.value_error(float(np.abs(weights).max())))
+
+
+def _distance_to_poles(points: Array, lowest: float, highest: float) -> Array:
+    """Return each point's distance from the values 1/λ for λ between `lowest` and `highest`."""
+    gaps = [np.maximum(1 / abs(end) - math.copysign(1, end) * points.real, 0) for end in (lowest, highest) if end]
+    return np.hypot(np.min(gaps, axis=0), points.imag) if gaps else np.full(points.shape, np.inf)

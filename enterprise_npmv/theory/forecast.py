@@ -1,0 +1,59 @@
+"""Detection probability as a function of the background's amplitude."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from .._checks import check_probability
+from .hypotheses import Hypotheses
+from .results import FIVE_SIGMA
+
+__all__ = ["Forecast"]
+
+_DECADES = 4
+
+
+class Forecast:
+    """`family` returns the `Hypotheses` for an amplitude. Searches start at the `typical` amplitude."""
+
+    def __init__(self, family: Callable[[float], Hypotheses], typical: float = 1.0) -> None:
+        self._family, self._typical = family, _check_amplitude(typical)
+
+    def detection_probability(self, name: str, amplitude: ArrayLike, fap: float = FIVE_SIGMA) -> Any:
+        """Return the detection probability at each amplitude, with the filter built for that amplitude."""
+
+        def at(value: float) -> float:
+            return self._family(_check_amplitude(value)).detection_probability(name, fap)
+
+        return np.vectorize(at, otypes=[float])(amplitude)[()]
+
+    def required_amplitude(self, name: str, probability: float, fap: float = FIVE_SIGMA) -> float:
+        """Return the amplitude that is detected with this probability."""
+        if check_probability(probability, "probability") <= check_probability(fap, "fap"):
+            raise ValueError("the detection probability must be above fap, which needs no signal at all")
+
+        @cache
+        def excess(decades: float) -> float:
+            return math.log(self.detection_probability(name, self._typical * 10**decades, fap) / probability)
+
+        step = 0.5 if excess(0.0) < 0 else -0.5
+        for start in np.arange(0, math.copysign(_DECADES, step), step).tolist():
+            if excess(start) * excess(start + step) <= 0:
+                return self._typical * 10 ** brentq(excess, start, start + step, xtol=1e-8)
+        end = math.copysign(_DECADES, step)
+        raise ValueError(
+            f"no amplitude between {self._typical:.3g} and {self._typical * 10**end:.3g} gives {name} a detection "
+            f"probability of {probability:g}; it is {probability * math.exp(excess(end)):.3g} at the far end. "
+            "Under the CURN null it levels off, because the background is its own noise"
+        )
+
+
+def _check_amplitude(amplitude: float) -> float:
+    if not 0 < amplitude < math.inf:
+        raise ValueError(f"an amplitude must be positive and finite (A itself, not log10_A), not {amplitude!r}")
+    return float(amplitude)

@@ -1,0 +1,185 @@
+"""A null and a signal hypothesis, and every quadratic statistic that tells them apart."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from .._checks import check_count, check_probability
+from .._types import Array
+from ..chi2.distribution import GeneralizedChi2, Tail
+from . import filters
+from .blocks import block_slices, cholesky, zero_blocks
+from .covariances import check_block_sizes, check_covariance
+from .npcc import optimize_filter, real_weights
+from .results import FIVE_SIGMA, Detection, OptimizedFilter, RocCurve
+
+__all__ = ["Hypotheses", "from_difference", "whitened_filter"]
+
+
+class Hypotheses:
+    """Two zero-mean Gaussian hypotheses, with the data grouped in one block per pulsar.
+
+    Get one from `from_covariances` or from `OptimalStatistic.hypotheses`. A `name` is "df", "dfcc", "np", "npmv"
+    or "npcc". NPCC depends on the false-alarm probability `fap` that it is tuned to; the others ignore it.
+    """
+
+    def __init__(
+        self, deflection: Array, block_sizes: Sequence[int], complex_data: bool = False, factor: Array | None = None
+    ) -> None:
+        """Take the whitened deflection filter B = L⁻¹(C − N)L⁻†, and L unless it is the identity."""
+        if not deflection.any():
+            raise ValueError("the hypotheses are identical, so no statistic can tell them apart")
+        self.block_sizes = tuple(block_sizes)
+        self.complex_data = complex_data
+        self._deflection, self._factor = deflection, factor
+        self._blocks = block_slices(block_sizes)
+        self._correlated = factor is not None and zero_blocks(factor != 0, self._blocks).any()
+        self._optimized: dict[float, OptimizedFilter] = {}
+        self._latest: tuple[Any, Array] | None = None
+        self._distributions: dict[Any, GeneralizedChi2] = {}
+
+    @classmethod
+    def from_covariances(
+        cls, N: ArrayLike, C: ArrayLike, block_sizes: ArrayLike, complex_data: bool = False
+    ) -> "Hypotheses":
+        """Return the hypotheses ⟨zz†⟩ = N (null) and ⟨zz†⟩ = C (signal), both Hermitian and positive definite."""
+        null, signal = check_covariance(N, "N", complex_data), check_covariance(C, "C", complex_data)
+        if null.shape != signal.shape:
+            raise ValueError(f"N and C must have the same size, not shapes {null.shape} and {signal.shape}")
+        sizes = check_block_sizes(block_sizes, len(null))
+        cholesky(signal, "C")
+        return from_difference(null, signal - null, sizes, complex_data)
+
+    def __repr__(self) -> str:
+        kind = "complex" if self.complex_data else "real"
+        return f"Hypotheses({len(self.block_sizes)} blocks, {len(self._deflection)} {kind} dimensions)"
+
+    def filter(self, name: str, fap: float = FIVE_SIGMA) -> Array:
+        """Return the matrix Q of the statistic z†Qz, in the coordinates of N and C, without normalization."""
+        Q = whitened_filter(self, name, fap)
+        Q = Q.copy() if self._factor is None else filters.unwhiten(Q, self._factor)
+        return Q if name.lower() in ("df", "np") else zero_blocks(Q, self._blocks)
+
+    def detect(self, data: ArrayLike, name: str, fap: float = FIVE_SIGMA) -> Detection:
+        """Test one data vector."""
+        z = np.asarray(data)
+        if z.shape != self._deflection.shape[:1] or not np.isfinite(z).all():
+            raise ValueError(f"data must be {len(self._deflection)} finite numbers, and has shape {z.shape}")
+        if not self.complex_data and np.iscomplexobj(z) and z.imag.any():
+            raise ValueError("the data are complex, but the hypotheses were made with complex_data=False")
+        if self._factor is not None:
+            z = linalg.solve_triangular(self._factor, z, lower=True)
+        observed = float(np.vdot(z, whitened_filter(self, name, fap) @ z).real)
+        null = self.null_distribution(name, fap)
+        return Detection.from_tail(name.lower(), (observed - null.mean()) / null.std(), Tail(null, observed))
+
+    def null_distribution(self, name: str, fap: float = FIVE_SIGMA) -> GeneralizedChi2:
+        """Return the distribution of z†Qz under the null, for the Q of `filter`."""
+        return self._distribution(name, fap, signal=False)
+
+    def signal_distribution(self, name: str, fap: float = FIVE_SIGMA) -> GeneralizedChi2:
+        """Return the distribution of z†Qz under the signal, for the Q of `filter`."""
+        return self._distribution(name, fap, signal=True)
+
+    def threshold(self, name: str, fap: float) -> float:
+        """Return the `value` above which a test has a p-value below `fap`."""
+        null = self.null_distribution(name, fap)
+        return float((null.isf(fap) - null.mean()) / null.std())
+
+    def detection_probability(self, name: str, fap: ArrayLike) -> Any:
+        """Return the chance that the signal gives a p-value below `fap`, which may be an array."""
+
+        def at(probability: float) -> float:
+            null, signal = self.null_distribution(name, probability), self.signal_distribution(name, probability)
+            return signal.sf(null.isf(probability))
+
+        return np.vectorize(at, otypes=[float])(fap)[()]
+
+    def roc(self, name: str, faps: ArrayLike | None = None, *, fap: float = FIVE_SIGMA) -> RocCurve:
+        """Return the ROC curve of one filter at the false-alarm probabilities `faps`, by default from 1e-12 to 1."""
+        if faps is None:
+            faps = np.concatenate([np.geomspace(1e-12, 0.05, 108)[:-1], np.linspace(0.05, 1 - 1e-6, 58)])
+        points = np.array([check_probability(point, "fap") for point in np.ravel(faps).tolist()])
+        null, signal = self.null_distribution(name, fap), self.signal_distribution(name, fap)
+        thresholds = null.isf(points)
+        return RocCurve(name.lower(), points, signal.sf(thresholds), (thresholds - null.mean()) / null.std())
+
+    def auc(self, name: str, fap: float = FIVE_SIGMA) -> float:
+        """Return the exact area under the ROC curve: the chance that a signal draw exceeds a null draw."""
+        null, signal = self.null_distribution(name, fap), self.signal_distribution(name, fap)
+        return float(GeneralizedChi2(np.concatenate([signal.weights, -null.weights])).sf(0))
+
+    def optimize(self, fap: float = FIVE_SIGMA, *, max_iterations: int = 200, progress: bool = True) -> OptimizedFilter:
+        """Search for NPCC, starting from NPMV. The optimum is local. Later "npcc" calls at this `fap` use it."""
+        fap, limit = check_probability(fap, "fap"), check_count(max_iterations, "max_iterations")
+        start = whitened_filter(self, "npmv", fap)
+        factor = filters.signal_factor(self._deflection)
+        found = optimize_filter(start, factor, self._null.project, fap, self.complex_data, limit, progress)
+        if not found.converged:
+            warnings.warn(
+                f"the NPCC search stopped after {found.iterations} iterations without converging; its filter is "
+                "valid and no worse than NPMV, but not the optimum",
+                stacklevel=2,
+            )
+        self._optimized[fap] = found
+        for signal in (False, True):
+            self._distributions.pop((("npcc", fap), signal), None)
+        return found
+
+    @cached_property
+    def _null(self) -> filters.UncorrelatedNull:
+        if self._correlated and self._factor is not None:
+            return filters.CorrelatedNull(self._blocks, self._factor)
+        return filters.UncorrelatedNull(self._blocks)
+
+    def _build(self, name: str) -> Array:
+        if name == "df":
+            return self._deflection
+        full = self._deflection.copy() if name == "dfcc" else filters.neyman_pearson(self._deflection)
+        if name == "np":
+            return full
+        size = np.linalg.norm(full)
+        Q = self._null.strip(full) if name == "dfcc" else self._null.project(full)
+        if np.linalg.norm(Q) <= (1e-11 * size if self._correlated else 0):
+            raise ValueError(f"the {name} filter is zero: the hypotheses differ in their autocorrelations alone")
+        return Q
+
+    def _distribution(self, name: str, fap: float, signal: bool) -> GeneralizedChi2:
+        key = _filter_key(name, fap), signal
+        if key not in self._distributions:
+            Q = whitened_filter(self, name, fap)
+            if signal:
+                factor = filters.signal_factor(self._deflection)
+                Q = factor.conj().T @ Q @ factor
+            eigenvalues = linalg.eigvalsh(Q.T, driver="ev", check_finite=False)
+            self._distributions[key] = GeneralizedChi2(real_weights(eigenvalues, self.complex_data))
+        return self._distributions[key]
+
+
+def from_difference(N: Array, difference: Array, block_sizes: Sequence[int], complex_data: bool) -> Hypotheses:
+    """Return the hypotheses N and N + difference."""
+    factor = cholesky(N, "N")
+    half = linalg.solve_triangular(factor, difference, lower=True)
+    deflection = linalg.solve_triangular(factor, half.conj().T, lower=True)
+    return Hypotheses((deflection + deflection.conj().T) / 2, block_sizes, complex_data, factor)
+
+
+def whitened_filter(hypotheses: Hypotheses, name: str, fap: float = FIVE_SIGMA) -> Array:
+    """Return a filter for data whitened under the null. It is shared with `hypotheses`, so leave it unchanged."""
+    key = _filter_key(name, fap)
+    if key[0] == "npcc":
+        return (hypotheses._optimized.get(key[1]) or hypotheses.optimize(key[1])).whitened_filter
+    if hypotheses._latest is None or hypotheses._latest[0] != key:
+        hypotheses._latest = None  # frees the old matrix first
+        hypotheses._latest = key, hypotheses._build(key[0])
+    return hypotheses._latest[1]
+
+
+def _filter_key(name: str, fap: float) -> tuple[str, float]:
+    name, fap = filters.statistic_name(name), check_probability(fap, "fap")
+    return name, fap if name == "npcc" else 0.0

@@ -1,0 +1,29 @@
+"""The paper's toy model: one complex number per pulsar."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._catalogue import catalogue_positions
+from .correlations import cross_correlations
+from .hypotheses import Hypotheses
+
+__all__ = ["toy_model"]
+
+
+def toy_model(
+    amplitude: float = 1.0, noise: float = 1.0, null: str = "curn", positions: ArrayLike | None = None
+) -> Hypotheses:
+    """Return the hypotheses for C = amplitude² μ + noise² I, where μ is the Hellings-Downs matrix.
+
+    The null is the diagonal of C ("curn") or noise² I ("no_gwb"). `positions` are unit vectors, by default
+    those of the 67 pulsars of the NANOGrav 15-year data set.
+    """
+    if null not in ("curn", "no_gwb"):
+        raise ValueError(f"unknown null {null!r}; choose 'curn' or 'no_gwb'")
+    sky = catalogue_positions() if positions is None else np.asarray(positions, dtype=float)
+    if sky.ndim != 2 or sky.shape[1] != 3 or not np.allclose(np.linalg.norm(sky, axis=1), 1, atol=1e-4):
+        raise ValueError("positions must be unit vectors, in an array of shape (pulsars, 3)")
+    identity = np.eye(len(sky))
+    C = amplitude**2 * (cross_correlations("hd", sky) + identity) + noise**2 * identity
+    N = C * identity if null == "curn" else noise**2 * identity
+    return Hypotheses.from_covariances(N, C, [1] * len(sky), complex_data=True)

@@ -1,0 +1,160 @@
+"""Evaluates enterprise signals without their caches.
+
+enterprise's caches can answer with the values of another call, and ignore constants. Every evaluation here
+runs on a shallow copy of the signal with empty caches, so neither side sees what the other has computed.
+"""
+
+import copy
+import inspect
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from enterprise import constants
+from enterprise.signals import gp_priors, signal_base, utils
+
+from .._types import Array
+from .memo import Latest
+from .parameters import Values
+
+__all__ = ["IMPROPER", "PowerLaw", "Process", "arguments", "detached", "has_basis", "names_of", "square_root"]
+
+IMPROPER = 1e30  # a prior variance above this stands for infinity; enterprise uses 1e40
+_POWER_LAWS = {inspect.unwrap(gp_priors.powerlaw), inspect.unwrap(utils.powerlaw)}
+
+
+def names_of(owner: Any) -> list[str]:
+    """Return the names of a signal's or function's parameters, constants included."""
+    return [parameter.name for parameter in owner._params.values()]
+
+
+def arguments(values: Values, names: Iterable[str]) -> dict[str, Any]:
+    """Return the named values in the form that enterprise takes."""
+    return {name: np.array(values[name]) if isinstance(values[name], tuple) else values[name] for name in names}
+
+
+def detached(signal: Any, keep_basis: bool = False) -> Any:
+    """Return a copy of the signal that shares neither caches nor work arrays with it."""
+    twin = copy.copy(signal)
+    state = vars(twin)
+    for name in [name for name in state if name.startswith("_cache_")]:
+        if not (keep_basis and name.endswith("_construct_basis")):
+            del state[name]
+    if "_phi" in state:
+        twin._phi = utils.KernelMatrix(len(twin._phi))
+    if "_delay" in state:
+        twin._delay = twin._delay.copy()
+    return twin
+
+
+def has_basis(signal: Any) -> bool:
+    """Tell whether this is a process to marginalize over. One with sampled coefficients is a delay instead."""
+    return signal.signal_type in ("basis", "common basis") and not getattr(signal, "_coefficients", None)
+
+
+def square_root(prior: Array) -> Array:
+    """Return a U with UUᵀ = prior, for a dense prior that may be singular."""
+    scale = np.sqrt(np.diag(prior))
+    safe = np.where(scale > 0, scale, 1)
+    variances, directions = np.linalg.eigh(prior / np.outer(safe, safe))
+    if variances[0] < -1e-6:
+        raise ValueError("a dense prior of the model is not positive semi-definite at these parameters")
+    return scale[:, None] * directions * np.sqrt(np.maximum(variances, 0))
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """A prior of the form log φ = log_unit + 2 log(10) · amplitude + slope · index."""
+
+    amplitude: str
+    index: str
+    log_unit: Array
+    slope: Array
+
+
+class Process:
+    """One Gaussian process of one pulsar: a basis, and a prior on its coefficients."""
+
+    def __init__(self, signal: Any) -> None:
+        self.signal = signal
+        self.name: str = signal.signal_id
+        self.names = names_of(signal)
+        self.is_timing_model = "timing model" in signal.signal_name
+        self.is_correlated = isinstance(signal, signal_base.CommonSignal)
+        self._bases = _functions(signal, "_bases")
+        self._priors = _functions(signal, "_prior")
+        self.basis_names = [name for basis in self._bases for name in names_of(basis)] if self._bases else self.names
+        self.prior_names = [name for prior in self._priors for name in names_of(prior)]
+        self.prior_keywords: dict[str, str] = {
+            keyword: parameter.name for prior in self._priors for keyword, parameter in prior._params.items()
+        }
+        self.built = Latest(self._build, self.basis_names)
+        self.prior = Latest(self._evaluate_prior, self.names)
+        self._power_law: list[PowerLaw | None] = []
+
+    @property
+    def is_chromatic(self) -> bool:
+        return any("freqs" in basis.func_args for basis in self._bases)
+
+    def basis(self, values: Values) -> Array:
+        basis = self.built(values).get_basis(arguments(values, self.basis_names))
+        if not np.isfinite(basis).all():
+            raise ValueError(f"the basis of {self.signal.name} is not finite at these parameters")
+        return basis
+
+    def labels(self, values: Values) -> list[Any]:
+        """Return the basis's labels (for a Fourier basis, its frequencies), one entry per selection of TOAs."""
+        labels = getattr(self.built(values), "_labels", None)
+        return list(labels.values()) if isinstance(labels, dict) else [labels]
+
+    def independent_form(self, values: Values) -> tuple[Array, Array]:
+        """Return a basis and variances that describe this process with independent coefficients."""
+        basis, prior = self.basis(values), self.prior(values)
+        return (basis, prior) if prior.ndim == 1 else (basis @ square_root(prior), np.ones(len(prior)))
+
+    def cross_prior(self, other: "Process", values: Values) -> Array:
+        """Return the covariance of this correlated process's coefficients with those in another pulsar."""
+        twins = [detached(process.built(values), keep_basis=True) for process in (self, other)]
+        return np.asarray(type(self.signal).get_phicross(*twins, arguments(values, self.names)), dtype=float)
+
+    def power_law(self, values: Values) -> PowerLaw | None:
+        """Return the prior's closed form if it is enterprise's plain power law, which evaluates in bulk."""
+        if not self._power_law:
+            self._power_law.append(self._fit_power_law(values))
+        return self._power_law[0]
+
+    def _build(self, values: Values) -> Any:
+        """Return a private copy of the signal with its basis in place."""
+        if not self.basis_names and not self.is_timing_model:
+            self.signal.get_basis()  # a basis with random phases must be the one that the user's PTA has
+        twin = detached(self.signal, keep_basis=not self.basis_names)
+        twin.get_basis(arguments(values, self.basis_names))
+        return twin
+
+    def _evaluate_prior(self, values: Values) -> Array:
+        """Return the coefficients' variances, or their covariance matrix if the prior is dense."""
+        twin = detached(self.built(values), keep_basis=True)
+        prior = np.array(twin.get_phi(arguments(values, self.names)), dtype=float)
+        if not (np.isfinite(prior).all() and (prior if prior.ndim == 1 else np.diag(prior)).min(initial=0) >= 0):
+            raise ValueError(f"the prior of {self.signal.name} is negative or not finite at these parameters")
+        return prior
+
+    def _fit_power_law(self, values: Values) -> PowerLaw | None:
+        if self.basis_names or len(self._priors) != 1 or inspect.unwrap(self._priors[0]._func) not in _POWER_LAWS:
+            return None
+        named = self.prior_keywords
+        if named.keys() != {"log10_A", "gamma"} or set(named.values()) != set(self.names) or self._priors[0]._funcs:
+            return None
+        unit, probe = (self.prior({named["log10_A"]: a, named["gamma"]: g}) for a, g in ((0.0, 0.0), (-14.0, 3.0)))
+        if unit.ndim != 1 or unit.min() <= 0:
+            return None
+        slope = np.log(constants.fyr / self.labels(values)[0])
+        if not np.allclose(probe, 1e-28 * unit * np.exp(3 * slope), rtol=1e-12, atol=0):
+            return None  # a subclass does something of its own with the power law
+        return PowerLaw(named["log10_A"], named["gamma"], np.log(unit), slope)
+
+
+def _functions(signal: Any, attribute: str) -> list[Any]:
+    functions = getattr(signal, attribute, {})
+    return list(functions.values()) if isinstance(functions, dict) else [functions]

@@ -1,0 +1,74 @@
+"""White noise: a variance per TOA, plus jitter that is common to the TOAs of an epoch (ECORR)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .._types import Array
+from .parameters import Values
+from .signals import arguments, detached, names_of
+
+__all__ = ["WhiteNoise", "read_white_noise"]
+
+
+class WhiteNoise:
+    """The covariance N = diag(variances) + UUᵀ, where U has one sparse column per epoch."""
+
+    def __init__(self, variances: Array, epochs: Sequence[Array], jitters: Sequence[float]) -> None:
+        self.variances = variances
+        sizes = [len(epoch) for epoch in epochs]
+        rows = np.concatenate([np.empty(0, dtype=int), *epochs])
+        self._jitter = sparse.csc_array(
+            (np.repeat(np.sqrt(jitters), sizes), rows, np.cumsum([0, *sizes])), shape=(len(variances), len(sizes))
+        )
+        self._weighted = sparse.csr_array(sparse.diags_array(1 / variances) @ self._jitter)
+        inner = sparse.eye_array(len(sizes)) + self._jitter.T @ self._weighted
+        self._inner = splu(sparse.csc_matrix(inner)) if sizes else None
+
+    def solve(self, columns: Array) -> Array:
+        """Return N⁻¹ · columns."""
+        solved = columns / self.variances[:, None]
+        if self._inner is not None:
+            solved -= self._weighted @ self._inner.solve(self._jitter.T @ solved)
+        return solved
+
+    def multiply(self, columns: Array) -> Array:
+        """Return N · columns."""
+        return self.variances[:, None] * columns + self._jitter @ (self._jitter.T @ columns)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        toas, epochs = self._jitter.shape
+        return np.sqrt(self.variances) * rng.standard_normal(toas) + self._jitter @ rng.standard_normal(epochs)
+
+
+def read_white_noise(signals: Sequence[Any], values: Values, pulsar: str, toas: int) -> WhiteNoise:
+    """Return the sum of one pulsar's white-noise signals."""
+    variances = np.zeros(toas)
+    epochs: list[Array] = []
+    jitters: list[float] = []
+    for signal in signals:
+        params = arguments(values, names_of(signal))
+        if type(signal).__qualname__.startswith("EcorrKernelNoise.<locals>"):  # the same noise for all its methods
+            members, sizes = signal._get_jvecs(params) if names_of(signal) else ([], [])
+        else:
+            matrix = detached(signal).get_ndiag(params)
+            if isinstance(matrix, np.ndarray) and matrix.ndim == 1:
+                variances += np.asarray(matrix)
+                continue
+            if not hasattr(matrix, "_jvec"):
+                raise ValueError(
+                    f"cannot handle the white noise {signal.name}, a {type(matrix).__name__}; "
+                    "write its correlated part as ECORR or as a basis process"
+                )
+            variances += np.asarray(matrix._nvec)
+            members, sizes = [np.arange(toas)[member] for member in matrix._slices], matrix._jvec
+        for member, size in zip(members, sizes, strict=True):
+            if len(member) > 1:  # enterprise gives a lone TOA no jitter
+                epochs.append(member)
+                jitters.append(size)
+    if not (np.isfinite(variances).all() and variances.min() > 0 and np.isfinite(jitters).all()):
+        raise ValueError(f"the white noise of {pulsar} is not positive and finite for every TOA; check its EFAC values")
+    return WhiteNoise(variances, epochs, jitters)

@@ -1,1 +1,70 @@
 """The NPMV detection statistic for pulsar timing arrays, with exact p-values."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from .chi2 import GeneralizedChi2
+    from .inference.calibration import Calibration
+    from .inference.detection_statistic import DetectionStatistic
+    from .inference.results import EmpiricalNull, MarginalizedDetection, Results, load_results
+    from .inference.statistic import NPMVStatistic, OptimalStatistic
+    from .io.chain import Chain
+    from .io.chains import read_chain
+    from .io.noise import read_noise
+    from .io.pulsars import read_pulsars
+    from .pta.default_model import default_model
+    from .simulate import SimulatedArray, simulate_array
+    from .theory import FIVE_SIGMA, Detection, Hypotheses
+
+__all__ = [
+    "FIVE_SIGMA",
+    "Calibration",
+    "Chain",
+    "Detection",
+    "DetectionStatistic",
+    "EmpiricalNull",
+    "GeneralizedChi2",
+    "Hypotheses",
+    "MarginalizedDetection",
+    "NPMVStatistic",
+    "OptimalStatistic",
+    "Results",
+    "SimulatedArray",
+    "__version__",
+    "default_model",
+    "load_results",
+    "read_chain",
+    "read_noise",
+    "read_pulsars",
+    "simulate_array",
+]
+
+# Names load on first use, because enterprise takes seconds to import and much of the package does without it.
+_HOMES = {
+    "chi2": ("GeneralizedChi2",),
+    "inference.calibration": ("Calibration",),
+    "inference.detection_statistic": ("DetectionStatistic",),
+    "inference.results": ("EmpiricalNull", "MarginalizedDetection", "Results", "load_results"),
+    "inference.statistic": ("NPMVStatistic", "OptimalStatistic"),
+    "io.chain": ("Chain",),
+    "io.chains": ("read_chain",),
+    "io.noise": ("read_noise",),
+    "io.pulsars": ("read_pulsars",),
+    "pta.default_model": ("default_model",),
+    "simulate": ("SimulatedArray", "simulate_array"),
+    "theory": ("FIVE_SIGMA", "Detection", "Hypotheses"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

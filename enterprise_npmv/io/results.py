@@ -1,0 +1,61 @@
+"""Versioned JSON documents: the envelope of saved results and of a checkpoint's first line."""
+
+import json
+import os
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+
+__all__ = ["open_document", "package_versions", "read_results", "write_atomically", "write_results"]
+
+_FORMAT = "enterprise-npmv-results"
+_VERSION = 1
+
+
+def package_versions() -> dict[str, str]:
+    packages = ("enterprise-pulsar", "enterprise_extensions", "numpy", "scipy")
+    own = {"enterprise-npmv": __version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in packages}
+
+
+def write_results(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+    document = {"format": _FORMAT, "format_version": _VERSION, **content}
+    write_atomically(Path(path), json.dumps(document, allow_nan=False) + "\n")
+
+
+def read_results(path: str | os.PathLike[str]) -> dict[str, Any]:
+    return open_document(Path(path).read_bytes(), path, _FORMAT, _VERSION)
+
+
+def open_document(content: bytes, path: str | os.PathLike[str], format_name: str, newest: int) -> dict[str, Any]:
+    """Parse a document, if it is of this format and of a version that this release knows."""
+    try:
+        document = json.loads(content)
+    except ValueError as error:
+        raise ValueError(f"{path} is not an {format_name} file, or is damaged: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != format_name:
+        raise ValueError(f"{path} is not an {format_name} file")
+    if document.get("format_version") not in range(1, newest + 1):
+        raise ValueError(
+            f"{path} has format version {document.get('format_version')}, and this release reads up to {newest}; "
+            "upgrade enterprise-npmv"
+        )
+    return document
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Write a file so that a kill at any moment leaves either the old content or the new."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: the folder {path.parent} does not exist")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("w", encoding="utf-8", newline="\n") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,63 @@
+"""The paper's two figures."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ._progress import progress_bar
+from .io.paper import read_deflection
+from .plots import plot_roc
+from .theory import FIVE_SIGMA, Hypotheses, RocCurve, toy_model
+
+__all__ = ["nanograv_figure", "nanograv_hypotheses", "toy_figure"]
+
+_FAPS = np.concatenate([np.geomspace(FIVE_SIGMA, 0.02, 60)[:-1], np.linspace(0.02, 1 - 1e-6, 99)])
+_TUNING = (FIVE_SIGMA, 1e-5, 1e-3, 0.02, 0.1, 0.3)
+
+
+def toy_figure(figure: Figure | None = None) -> Figure:
+    """Draw the toy model's ROC curves on linear and logarithmic axes. NPCC is the envelope of six tuned filters."""
+    figure = Figure(figsize=(10, 4), layout="constrained") if figure is None else figure
+    linear, logarithmic = figure.subplots(1, 2)
+    toy = toy_model()
+    curves = [toy.roc("np", _FAPS), toy.roc("npmv", _FAPS), _envelope(toy, _TUNING), toy.roc("dfcc", _FAPS)]
+    areas = {name: f"area {toy.auc(name):.4f}" for name in ("np", "npmv", "dfcc")}
+    plot_roc(curves, linear, log=False, notes=areas)
+    plot_roc(curves, logarithmic, notes=_at_five_sigma(curves))
+    figure.suptitle("Toy model: 67 pulsars, one complex number each")
+    return figure
+
+
+def nanograv_hypotheses(path: str | os.PathLike[str]) -> Hypotheses:
+    """Return the hypotheses I and I + B for the paper's Bmatrix.npy.gz."""
+    deflection, block_sizes = read_deflection(path)
+    identity = np.eye(len(deflection))
+    return Hypotheses.from_covariances(identity, identity + deflection, block_sizes)
+
+
+def nanograv_figure(hypotheses: Hypotheses, npcc: bool = False, figure: Figure | None = None) -> Figure:
+    """Draw the ROC curves of `nanograv_hypotheses`. `npcc` adds the filter tuned to 5σ, which takes minutes."""
+    figure = Figure(figsize=(6, 4.2), layout="constrained") if figure is None else figure
+    names = ("np", "npmv", "npcc", "dfcc") if npcc else ("np", "npmv", "dfcc")
+    curves = [hypotheses.roc(name, _FAPS) for name in names]
+    plot_roc(curves, figure.subplots(), notes=_at_five_sigma(curves)).set_title("NANOGrav 15-year model")
+    return figure
+
+
+def _at_five_sigma(curves: Sequence[RocCurve]) -> dict[str, str]:
+    return {curve.statistic: f"{curve.detection_probability[0]:.2%} at $5\\sigma$" for curve in curves}
+
+
+def _envelope(hypotheses: Hypotheses, tuning: Sequence[float]) -> RocCurve:
+    """Return, at each false-alarm probability, the best of the NPCC filters tuned to those in `tuning`."""
+    curves = []
+    with progress_bar(True, "NPCC filters", len(tuning)) as bar:
+        for fap in tuning:
+            hypotheses.optimize(fap, progress=False)
+            curves.append(hypotheses.roc("npcc", _FAPS, fap=fap))
+            bar.update()
+    table = np.array([(curve.detection_probability, curve.threshold) for curve in curves])
+    probability, threshold = table[table[:, 0].argmax(axis=0), :, np.arange(_FAPS.size)].T
+    return RocCurve("npcc", _FAPS, probability, threshold)

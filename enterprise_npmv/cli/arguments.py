@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     demo = command("demo", "Simulate a NANOGrav-like array and test it.")
-    demo.add_argument("--seed", type=int, default=0, metavar="S", help="the realization (default: %(default)s)")
+    demo.add_argument("--seed", type=int, default=7, metavar="S", help="the realization (default: %(default)s)")
     _add_output(demo)
 
     detect = command("detect", "Give the statistic and its exact p-value, at fixed parameters or over a chain.")

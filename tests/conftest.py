@@ -1,0 +1,64 @@
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import enterprise_npmv as npmv
+from enterprise_npmv.cli.main import main
+
+from .reference import DATA
+
+
+@pytest.fixture(scope="session")
+def small():
+    """Five pulsars, few enough TOAs for dense matrices, and a background strong enough to tell the filters apart."""
+    return npmv.simulate_array(5, seed=3, amplitude=1e-14, cadence_days=150)
+
+
+@pytest.fixture(scope="session")
+def stat(small):
+    return npmv.NPMVStatistic(small.psrs, pta=small.model(), gamma_common=13 / 3)
+
+
+@pytest.fixture(scope="session")
+def chain(small):
+    """Sixty rows scattered around the true parameters, with a sampler's four trailing columns."""
+    rng = np.random.default_rng(0)
+    names = sorted(small.params)
+    samples = np.array([small.params[name] for name in names]) + 0.2 * rng.standard_normal((60, len(names)))
+    return SimpleNamespace(
+        names=names,
+        samples=samples,
+        raw=np.hstack([samples, rng.uniform(size=(60, 4))]),
+        row=lambda row: dict(zip(names, samples[row], strict=True)),
+    )
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return json.loads((DATA / "reference.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def workspace(small, chain, tmp_path_factory):
+    """A folder with pulsars/, noise.json, params.json and a sampler's chain/."""
+    folder = tmp_path_factory.mktemp("workspace")
+    small.save(folder)
+    (folder / "chain").mkdir()
+    np.savetxt(folder / "chain" / "chain_1.txt", chain.raw, delimiter="\t")
+    (folder / "chain" / "pars.txt").write_text("\n".join(chain.names) + "\n")
+    return folder
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process, check its exit status, and return what it printed."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        returned, printed = main(list(map(str, arguments))), capsys.readouterr()
+        assert returned == status, printed.err
+        return printed
+
+    return run

@@ -1,0 +1,74 @@
+"""Calibration by simulation, and the false-alarm probability under a wrong noise model."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from enterprise_npmv import FIVE_SIGMA, GeneralizedChi2, default_model
+from enterprise_npmv.chi2 import importance_sample_sf
+
+from ..dense import DenseArray, paper_filter, weights_of
+
+NAMES = ["dfcc", "npmv", "np"]
+
+
+@pytest.fixture(scope="module")
+def calibrations(small, stat):
+    return stat.check_calibration(small.params, N=1500, seed=0, statistic=NAMES)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_p_values_are_uniform_and_detections_come_as_often_as_predicted(small, stat, calibrations, name):
+    """Each count must lie in the central 99.9% of its binomial distribution."""
+    check, hypotheses = calibrations[name], stat.hypotheses(small.params)
+    assert check.passed and stats.kstest(check.null_p_values, "uniform").pvalue > 1e-3
+    for fap in (0.3, 0.05, 0.01):
+        power = hypotheses.detection_probability(name, fap)
+        for p_values, probability in ((check.null_p_values, fap), (check.signal_p_values, power)):
+            low, high = stats.binom.interval(0.999, 1500, probability)
+            assert low <= (p_values < fap).sum() <= high
+    assert check.detection_bounds[0] > check.false_alarm_bounds[1]  # so the signal cannot pass for the null
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_reading_the_value_as_gaussian_fails(calibrations, name):
+    assert not calibrations[name].gaussian_control.passed
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_simulated_residuals_have_the_models_covariance(small, stat, correlated):
+    dense, rng = DenseArray(small.psrs, small.model(), small.params), np.random.default_rng(0)
+    draws = [stat.simulate_residuals(small.params, rng, correlated=correlated) for _ in range(150)]
+    data = np.array([np.concatenate([P @ r for P, r in zip(dense.projections, draw, strict=True)]) for draw in draws])
+    right, wrong = (dense.C, dense.null()) if correlated else (dense.null(), dense.C)
+    assert stats.kstest(np.linalg.solve(np.linalg.cholesky(right), data.T).ravel(), "norm").pvalue > 1e-3
+    likelihoods = [stats.multivariate_normal(cov=stats.Covariance.from_cholesky(np.linalg.cholesky(S))) for S in (right, wrong)]
+    assert likelihoods[0].logpdf(data).sum() > likelihoods[1].logpdf(data).sum() + 10
+    assert_array_equal(stat.simulate_residuals(small.params, 0, correlated=correlated)[0], draws[0][0])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_importance_sampling_confirms_the_five_sigma_tail_to_2_percent(small, stat, name):
+    null = stat.hypotheses(small.params).null_distribution(name)
+    estimate = importance_sample_sf(null, null.isf(FIVE_SIGMA), N=1_000_000, seed=0)
+    assert estimate.error < 0.007 * FIVE_SIGMA
+    assert_allclose(estimate.probability, FIVE_SIGMA, rtol=0.02)
+
+
+@pytest.mark.parametrize("null", ["curn", "no_gwb"])
+@pytest.mark.parametrize(("ending", "change"), [("red_noise_log10_A", 0.3), ("efac", -0.1), ("gw_log10_A", 0.1)])
+def test_robustness_agrees_with_the_time_domain(small, stat, ending, change, null):
+    changes = {name: value + change for name, value in (small.noise | small.params).items() if name.endswith(ending)}
+    assumed = DenseArray(small.psrs, small.model(), small.params)
+    true = DenseArray(small.psrs, default_model(small.psrs, small.noise | changes), small.params | changes)
+    for name, actual in stat.robustness(small.params, changes, null=null).items():
+        Q = paper_filter(name, assumed.null(null), assumed.C, assumed.sizes)
+        threshold = GeneralizedChi2(weights_of(Q, assumed.null(null))).isf(FIVE_SIGMA)
+        assert_allclose(actual, GeneralizedChi2(weights_of(Q, true.null(null))).sf(threshold), rtol=1e-5)
+
+
+def test_a_right_model_has_the_nominal_false_alarm_probability(small, stat):
+    assert_allclose(stat.robustness(small.params, small.params, 1e-3, statistic="npmv"), 1e-3, rtol=1e-7)
+    with pytest.raises(ValueError, match="none of efac is a parameter"):
+        stat.robustness(small.params, {"efac": 1.1})

@@ -1,0 +1,91 @@
+"""The expected values on the NANOGrav 15-year tutorial data."""
+
+import json
+
+import numpy as np
+import pytest
+from enterprise_extensions import models
+from numpy.testing import assert_allclose
+
+from enterprise_npmv import OptimalStatistic, read_chain, read_noise, read_pulsars
+from enterprise_npmv.cli.main import main
+
+from .reference import DATA, FOUR_PULSARS, needs_data
+
+pytestmark = needs_data
+NG15 = DATA / "ng15"
+NOISE, BEST_FIT = NG15 / "15yr_wn_dict.json", NG15 / "optstat_ml_gamma4p33.json"
+
+
+def statistic(psrs, gamma):
+    pta = models.model_2a(psrs, noisedict=read_noise(NOISE), n_gwbfreqs=14, gamma_common=gamma, tm_svd=True)
+    return OptimalStatistic(psrs, pta=pta, gamma_common=gamma)
+
+
+@pytest.fixture(scope="module")
+def psrs():
+    return read_pulsars(NG15 / "pulsars")
+
+
+@pytest.fixture(scope="module")
+def free_index(psrs):
+    return statistic(psrs, None)
+
+
+def check(stat, params, expected):
+    assert_allclose(stat.compute_os(params)[3:], (expected["OS"], expected["OS_sig"]), rtol=1e-6)
+    for name in expected.keys() & {"dfcc", "npmv", "np"}:
+        found = stat.detect(params, name)
+        assert_allclose(found.value, expected[name]["value"], rtol=1e-6)
+        assert_allclose(found.p_value, expected[name]["p_value"], rtol=1e-5)
+
+
+def test_sixty_pulsars_at_the_best_fit(psrs, reference):
+    stat, params, expected = statistic(psrs, 13 / 3), read_noise(BEST_FIT), reference["ng15_best_fit"]
+    check(stat, params, expected)
+    fit = expected["monopole_dipole_hd"]
+    assert_allclose(stat.compute_multiple_corr_os(params)[3:], (fit["A"], fit["A_err"]), rtol=1e-6)
+    hypotheses = stat.hypotheses(params)
+    for name, probability in expected["detection_probability"].items():
+        assert_allclose(hypotheses.detection_probability(name, reference["fap"]), probability, rtol=1e-5)
+    stat.statistic = "npmv"
+    assert_allclose(np.divide(*stat.compute_os(params)[3:]), expected["npmv"]["value"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["pulsars/{}.feather", "hdf5/{}.hdf5"])
+def test_four_pulsars(reference, kind):
+    four = read_pulsars([NG15 / kind.format(name) for name in FOUR_PULSARS])
+    check(statistic(four, 13 / 3), read_noise(BEST_FIT), reference["ng15_four_pulsars"])
+
+
+def test_chain_rows(free_index, reference):
+    chain = read_chain(NG15 / "chain")
+    for row, expected in reference["ng15_chain_rows"].items():
+        check(free_index, dict(zip(chain.names, chain.samples[int(row)], strict=True)), expected)
+
+
+def test_the_posterior_predictive_p_values(free_index):
+    runs = free_index.detect_marginalized(NG15 / "chain", rows=range(500, 2000, 5), statistic=["dfcc", "npmv"])
+    assert (f"{runs['dfcc'].p_value:.3g}", f"{runs['npmv'].p_value:.3g}") == ("0.00582", "0.0351")
+
+
+@pytest.mark.parametrize("name", ["dfcc", "npmv"])
+def test_rtol_holds_over_chain_draws(free_index, name):
+    def p_values(rtol):
+        return free_index.detect_marginalized(NG15 / "chain", N=12, seed=0, statistic=name, rtol=rtol).p_values
+
+    full = p_values(1e-12)
+    for rtol in (1e-2, 1e-3, 1e-6):
+        assert_allclose(p_values(rtol), full, rtol=rtol)
+
+
+def test_the_command_line_over_chain_rows(reference, tmp_path, capsys):
+    rows, chain = reference["ng15_chain_rows"], read_chain(NG15 / "chain")
+    np.savetxt(tmp_path / "rows.csv", chain.samples[list(map(int, rows))], delimiter=",", header=",".join(chain.names))
+    arguments = ["--noise", NOISE, "--chain", tmp_path / "rows.csv", "--draws", 30, "--seed", 0, "--rtol", 1e-6]
+    assert main(["detect", str(NG15 / "pulsars"), *map(str, arguments), "--json"]) == 0
+    for name, run in json.loads(capsys.readouterr().out)["statistics"].items():
+        expected = [list(rows.values())[row][name] for row in run["rows"]]
+        assert set(run["rows"]) == {0, 1, 2}
+        assert_allclose(run["values"], [entry["value"] for entry in expected], rtol=1e-6)
+        assert_allclose(run["p_values"], [entry["p_value"] for entry in expected], rtol=1e-5)

@@ -14,7 +14,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.package
+bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 tutorials: .venv/.dev

@@ -34,7 +34,9 @@ def test_json_is_alone_on_standard_output(small):
     assert list(found) == ["npmv", "dfcc"]
     for name, test in found.items():
         value, p_value = dense.test(name)
-        assert_allclose([test[key] for key in ("value", "p_value", "sigma")], [value, p_value, stats.norm.isf(p_value)], 1e-6)
+        assert_allclose(
+            [test[key] for key in ("value", "p_value", "sigma")], [value, p_value, stats.norm.isf(p_value)], 1e-6
+        )
 
 
 def test_the_table_and_the_models_options(command, small, tmp_path):

@@ -15,12 +15,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._types import Array
+from .cumulants import Cumulants
 
 __all__ = ["Contour", "upper_contour"]
 
 _BEND = math.pi / 8  # half-way between the vertical and the diagonal, past which a Gaussian factor grows
 _STEP = 1 / 16
-_BATCH = 48
+_BATCH = 64
 _NEGLIGIBLE = -38.0  # log of a term, relative to the first
 _RISE = 3.0
 _AGREEMENT = 2e-7  # between steps 2h and h; the error at h is about its square
@@ -83,10 +84,10 @@ def upper_contour(weights: Array, counts: Array, x: float, density: bool = False
     log_scale += -0.5 * float(counts @ np.log(gaps)) - saddle * x
 
     # exp(−sx) decays towards the sign of x, but a crowd of small weights acts as a shift of x and may reverse that.
-    towards = math.copysign(_BEND, x)
+    towards, cumulants = math.copysign(_BEND, x), Cumulants(rates, counts)
     for bend in (towards, -towards, towards / 4, -towards / 4):
         for step in (_STEP, _STEP / 2, _STEP / 8):
-            rule = _trapezoid(rates, counts, x, saddle, 1.5 * width, bend, step, density)
+            rule = _trapezoid(cumulants, x, saddle, 1.5 * width, bend, step, density)
             if rule is None:
                 break
             nodes, log_terms = rule
@@ -119,11 +120,14 @@ def _saddle(twice: Array, counts: Array, x: float) -> tuple[float, Array]:
         c, gaps = at(logit)
         return math.asinh(c * (float(pull @ (1 / gaps)) - x) - 1)
 
-    return at(brentq(slope, -40, 80, xtol=1e-4))
+    try:
+        return at(brentq(slope, -4, 4, xtol=1e-4))  # where it usually is
+    except ValueError:
+        return at(brentq(slope, -40, 80, xtol=1e-4))
 
 
 def _trapezoid(
-    rates: Array, counts: Array, x: float, saddle: float, size: float, bend: float, step: float, density: bool
+    cumulants: Cumulants, x: float, saddle: float, size: float, bend: float, step: float, density: bool
 ) -> tuple[Array, Array] | None:
     """Return nodes and log terms on the upper half of a hyperbola, or None if the integrand grows on it.
 
@@ -138,7 +142,7 @@ def _trapezoid(
         offset = lean * (cosh - 1) + 1j * rise * sinh
         s = saddle + offset
         slope = (rise * cosh - 1j * lean * sinh) / s
-        log_terms = _log_mgf_ratio(rates, counts, offset) - x * offset + np.log(slope * (saddle / rise))
+        log_terms = cumulants(offset) - x * offset + np.log(slope * (saddle / rise))
         height = log_terms.real
         if density:
             lifted = height + np.log(np.abs(s) / saddle)
@@ -155,20 +159,6 @@ def _trapezoid(
             terms[0][0] -= math.log(2)
             return np.concatenate(nodes), np.concatenate(terms) + math.log(step * rise / saddle / math.pi)
     return None
-
-
-def _log_mgf_ratio(rates: Array, counts: Array, offset: Array) -> Array:
-    """Return K(c + offset) − K(c), in real arithmetic, which NumPy vectorizes far better than complex."""
-    real = np.multiply.outer(offset.real, -rates)
-    real += 1
-    imag = np.multiply.outer(offset.imag, rates)
-    phase = np.arctan2(imag, real) @ counts
-    if abs(offset[-1]) > _HUGE:
-        return 0.5j * phase - 0.5 * (np.log(np.hypot(real, imag)) @ counts)
-    real *= real
-    imag *= imag
-    real += imag
-    return 0.5j * phase - 0.25 * (np.log(real, out=real) @ counts)
 
 
 def _converged(log_terms: Array) -> bool:

@@ -8,11 +8,12 @@ import numpy as np
 
 from .._types import Array
 from ..io.checkpoint import RunIdentity
-from ..pta.array import ArrayModel, includes_common
+from ..pta.array import ArrayModel, Products, includes_common
 from ..pta.parameters import Values
 from ..theory.correlations import Pattern
 from ..theory.filters import statistic_name
 from ..theory.modes import Modes, pair_products
+from .threads import single_blas_thread
 
 __all__ = ["MAX_MODES", "Analysis", "check_size", "statistic_names"]
 
@@ -29,16 +30,25 @@ class Analysis:
     correlation: Array
     max_modes: int
 
+    @property
+    def size(self) -> int:
+        """The number of modes, before those that a pulsar cannot see are dropped."""
+        return len(self.positions) * self.model.frequencies.size
+
     def check_size(self) -> None:
-        check_size(len(self.positions) * self.model.frequencies.size, self.max_modes)
+        check_size(self.size, self.max_modes)
 
     def correlation_under(self, null: str) -> Array:
         """Return what the signal adds to the null, which includes its autocorrelations if the null lacks them."""
         return self.correlation if includes_common(null) else self.correlation + np.eye(len(self.correlation))
 
+    def products(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Products:
+        with single_blas_thread():  # what is cached here must not depend on which kind of call came first
+            return self.model.products(values, null, residuals)
+
     def draw(self, values: Values, null: str, residuals: Sequence[Array] | None = None) -> tuple[Array, Array, Array]:
         """Return X, Z and the common spectrum."""
-        products = self.model.products(values, null, residuals)
+        products = self.products(values, null, residuals)
         if (products.spectrum.max(axis=1) > 0).sum() < 2:
             raise ValueError(f"the common process {self.model.signal!r} has no power at these parameters")
         return products.X, products.Z, products.spectrum

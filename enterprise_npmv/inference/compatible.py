@@ -21,6 +21,7 @@ from ..theory.modes import Modes
 from . import pairs
 from .analysis import MAX_MODES, Analysis
 from .draws import Draws
+from .threads import blas_threads_for
 from .upstream import UpstreamStatistic, model_orfs, models
 
 __all__ = ["CompatibleStatistic"]
@@ -184,23 +185,25 @@ class CompatibleStatistic(UpstreamStatistic):
         from_pairs = self.statistic in ("df", "dfcc")
         if not from_pairs and psd == "powerlaw":
             analysis.check_size()
-        products = self._model.products(values)
-        rho, sig = pairs.pair_correlations(products.X, products.Z, template)
-        if from_pairs:
-            (estimate,), (error,) = pairs.fit_patterns(rho, sig, [analysis.correlation])
-        else:
-            modes = Modes.whiten(products.X, products.Z, products.spectrum * (template > 0), analysis.correlation)
-            estimate, error = estimate_amplitude(modes, modes.with_template(products.Z, template), self.statistic)
+        with blas_threads_for(analysis.size):
+            products = analysis.products(values)
+            rho, sig = pairs.pair_correlations(products.X, products.Z, template)
+            if from_pairs:
+                (estimate,), (error,) = pairs.fit_patterns(rho, sig, [analysis.correlation])
+            else:
+                modes = Modes.whiten(products.X, products.Z, products.spectrum * (template > 0), analysis.correlation)
+                estimate, error = estimate_amplitude(modes, modes.with_template(products.Z, template), self.statistic)
         return separations(analysis.positions), rho, sig, np.float64(estimate), np.float64(error)
 
     def _fitter(self, correlations: Sequence[Pattern], psd: str, fgw: float | None) -> Callable[[Values], Estimate]:
         if isinstance(correlations, str) or not len(correlations):
             raise ValueError("correlations must be a list of patterns, such as ['monopole', 'hd']")
-        positions = self._analysis().positions
+        analysis = self._analysis()
+        positions = analysis.positions
         matrices = [cross_correlations(pattern, positions) for pattern in correlations]
 
         def fit(values: Values) -> Estimate:
-            products = self._model.products(values)
+            products = analysis.products(values)
             rho, sig = pairs.pair_correlations(products.X, products.Z, self._template(values, psd, fgw))
             return separations(positions), rho, sig, *pairs.fit_patterns(rho, sig, matrices)
 

@@ -29,6 +29,7 @@ from .marginalized import choose_rows, marginalize
 from .results import one_or_several
 from .robustness import actual_false_alarms
 from .runner import Runner
+from .threads import blas_threads_for
 
 __all__ = ["NPMVStatistic", "OptimalStatistic"]
 
@@ -65,7 +66,8 @@ class OptimalStatistic(CompatibleStatistic):
         """
         name, rtol = statistic_name(self._chosen(statistic)), check_probability(rtol, "rtol")
         fap = check_probability(fap, "fap")
-        return evaluate.detect(self._modes(params, null, residuals), name, rtol, fap)
+        with blas_threads_for(self._analysis().size):
+            return evaluate.detect(self._modes(params, null, residuals), name, rtol, fap)
 
     def detect_marginalized(
         self,

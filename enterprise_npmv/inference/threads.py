@@ -2,14 +2,16 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
-__all__ = ["single_blas_thread"]
+__all__ = ["blas_threads_for", "single_blas_thread"]
+
+_THREADED_MODES = 4000
 
 _lock = threading.Lock()
 _limits: list[Any] = []
@@ -31,3 +33,11 @@ def single_blas_thread() -> Iterator[None]:
         with _lock:
             if (limit := _limits.pop()) is not None:
                 limit.restore_original_limits()
+
+
+def blas_threads_for(modes: int) -> AbstractContextManager[None]:
+    """Leave BLAS its threads for large matrices only.
+
+    NumPy and SciPy each bring a thread pool that spins while the other works, which doubles a short call's time.
+    """
+    return single_blas_thread() if modes < _THREADED_MODES else nullcontext()

@@ -10,7 +10,8 @@ from .._types import Array
 from .elimination import FixedNoise
 from .memo import Latest
 from .parameters import Values
-from .signals import Process, arguments, detached, has_basis, names_of
+from .signals import INFINITE, Process, arguments, detached, has_basis, names_of
+from .timing import plain_design
 from .white import WhiteNoise, read_white_noise
 
 __all__ = ["PulsarModel", "PulsarSignals", "Reduction"]
@@ -55,8 +56,9 @@ class PulsarSignals:
         """Return the basis and variances of these processes and of a marginalizing timing model, side by side."""
         parts = [process.independent_form(values) for process in processes]
         for signal in self._marginalizing:
-            design = signal.Mmat()[0]
-            parts.append((design, np.full(design.shape[1], 1e40)))
+            if (design := plain_design(signal.Mmat)) is None:
+                design = signal.Mmat()[0]
+            parts.append((design, np.full(design.shape[1], INFINITE)))
         if len(parts) == 1:
             return parts[0]
         bases, variances = zip((np.empty((len(self.residuals), 0)), np.empty(0)), *parts, strict=True)

@@ -17,10 +17,22 @@ from enterprise.signals import gp_priors, signal_base, utils
 from .._types import Array
 from .memo import Latest
 from .parameters import Values
+from .timing import plain_design
 
-__all__ = ["IMPROPER", "PowerLaw", "Process", "arguments", "detached", "has_basis", "names_of", "square_root"]
+__all__ = [
+    "IMPROPER",
+    "INFINITE",
+    "PowerLaw",
+    "Process",
+    "arguments",
+    "detached",
+    "has_basis",
+    "names_of",
+    "square_root",
+]
 
-IMPROPER = 1e30  # a prior variance above this stands for infinity; enterprise uses 1e40
+INFINITE = 1e40  # enterprise's prior variance of a timing parameter
+IMPROPER = 1e30  # any variance above this stands for infinity
 _POWER_LAWS = {inspect.unwrap(gp_priors.powerlaw), inspect.unwrap(utils.powerlaw)}
 
 
@@ -110,6 +122,8 @@ class Process:
 
     def independent_form(self, values: Values) -> tuple[Array, Array]:
         """Return a basis and variances that describe this process with independent coefficients."""
+        if self.signal.signal_name == "linear timing model" and (design := plain_design(self._bases[0])) is not None:
+            return design, np.full(design.shape[1], INFINITE)
         basis, prior = self.basis(values), self.prior(values)
         return (basis, prior) if prior.ndim == 1 else (basis @ square_root(prior), np.ones(len(prior)))
 

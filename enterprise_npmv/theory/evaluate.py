@@ -16,6 +16,7 @@ from .truncation import Truncated, inverse_bound, strongest, truncate
 __all__ = ["detect", "estimate_amplitude", "shortcut", "standardized_value"]
 
 _FEW_MODES = 200  # below this the full calculation costs next to nothing
+_STRIP = 64
 _TIGHTEST_RTOL = 1e-9
 _VALUE_TOLERANCE = 1e-8
 _MARGIN = 0.8  # of rtol; the rest covers the terms beyond the bound's order
@@ -38,12 +39,12 @@ def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
 
     # The error goes as s² times the squared norm left out, and DFCC gives a first idea of the saddle s.
     rough = modes.deflection_statistic() ** 2 / (2 * total)
-    allowed = min(rtol, 1e-2) * 2 * total / (min(rough, 50) + 3)
+    allowed = min(rtol, 1e-2) * total / (min(rough, 50) + 8)
     single = rtol >= 1e-4 and total > 1e-4 and inverse < 10
     for dtype in (np.float32 if single else np.float64, np.float64):
-        kept = strongest(couplings, allowed * (0.03 / inverse**2 if name == "npmv" else 0.03))
+        kept = strongest(couplings, 0.075 * allowed / inverse**2)
         truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, dtype)
-        tail, error = _corner_tail(truncated, 0.1 * allowed, inverse)
+        tail, error = _corner_tail(truncated, 0.25 * allowed, inverse)
         if error <= _MARGIN * rtol:
             return Detection.from_tail(name, truncated.value, tail)
         if not math.isfinite(error):
@@ -100,9 +101,9 @@ def _corner_tail(truncated: Truncated, budget: float, inverse: float) -> tuple[T
     """
     Q, rows = truncated.filter, truncated.squared_rows
     corner = strongest(rows, budget)
-    weak_corner = float(np.linalg.norm(Q[~corner][:, ~corner]))
+    weak_corner = float(np.linalg.norm(_submatrix(Q, ~corner)))
     weak_rows = float(rows[~corner].sum())
-    weights = linalg.eigvalsh(Q[corner][:, corner].T, driver="ev", overwrite_a=True, check_finite=False).astype(float)
+    weights = linalg.eigvalsh(_submatrix(Q, corner).T, driver="ev", overwrite_a=True, check_finite=False).astype(float)
     rest = 2 * (weak_rows + truncated.dropped) - weak_corner**2
     crowd = np.repeat([-1, 1], 500) * math.sqrt(rest / 1000)  # many equal weights stand in for the Gaussian
     null = GeneralizedChi2(np.concatenate([weights, crowd]))
@@ -124,6 +125,15 @@ def _corner_tail(truncated: Truncated, budget: float, inverse: float) -> tuple[T
     terms = tail.contour.terms
     error = tail.leverage * float(np.abs(terms) @ log_mgf_error) / float(terms.real.sum())
     return tail, max(error, truncated.value_error(float(np.abs(weights).max())))
+
+
+def _submatrix(Q: Array, mask: Array) -> Array:
+    """Return Q between the chosen modes, without a second large temporary."""
+    chosen = np.flatnonzero(mask)
+    part = np.empty((chosen.size, chosen.size), Q.dtype)
+    for start in range(0, chosen.size, _STRIP):
+        Q[chosen[start : start + _STRIP]].take(chosen, axis=1, out=part[start : start + _STRIP], mode="clip")
+    return part
 
 
 def _distance_to_poles(points: Array, lowest: float, highest: float) -> Array:

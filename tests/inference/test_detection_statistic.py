@@ -77,7 +77,9 @@ def test_a_monopole_in_both_hypotheses_gives_the_general_npmv(small):
     )
     params = draw(signal, 1)
     dense, clock = DenseArray(psrs, fresh, params), DenseArray(psrs, fresh, params, "clock")
-    shared = clock.common(clock.spectra, 1 - np.eye(3))
+    shared = clock.common(clock.spectra, 1 - np.eye(3)) / (
+        1 + 1e-5
+    )  # enterprise's monopole has 1 + 1e-5 on its diagonal
     N, C = dense.null() + shared, dense.C + shared
     # Least squares on every TOA would be too large; NPMV sees the data only through each pulsar's Fourier products.
     white = dense.null() - clock.common(clock.spectra, np.eye(3)) - dense.common(dense.spectra, np.eye(3))

@@ -54,7 +54,10 @@ def test_given_positions_equal_pulsars_moved_there(small, stat, name):
 
 def test_random_shifts_have_the_mean_and_variance_of_uniform_phases(small, stat):
     phases = np.random.default_rng(9).uniform(0, 2 * np.pi, (1500, 5, 14))
-    seeded, given = (stat.empirical_null(small.params, N=1500, statistic="dfcc", **options).samples for options in ({"seed": 0}, {"phases": phases}))
+    seeded, given = (
+        stat.empirical_null(small.params, N=1500, statistic="dfcc", **options).samples
+        for options in ({"seed": 0}, {"phases": phases})
+    )
     assert len(set(seeded)) == 1500
     assert stats.ks_2samp(seeded, given).pvalue > 1e-3 and stats.ttest_1samp(seeded, 0).pvalue > 1e-3
 
@@ -72,7 +75,9 @@ def test_scrambles_stay_below_the_match_limit(small, stat, limit):
 @pytest.mark.parametrize(("orf", "limit"), [("hd", 1e-12), ("monopole", 0.5)])
 def test_an_unreachable_match_limit_is_an_error(small, orf, limit):
     with pytest.raises(ValueError, match=r"no sky scramble .* raise max_match"):
-        NPMVStatistic(small.psrs, pta=small.model(), orf=orf).empirical_null(small.params, "sky_scramble", max_match=limit)
+        NPMVStatistic(small.psrs, pta=small.model(), orf=orf).empirical_null(
+            small.params, "sky_scramble", max_match=limit
+        )
 
 
 @pytest.mark.parametrize("method", ["phase_shift", "sky_scramble"])

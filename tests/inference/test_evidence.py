@@ -43,7 +43,9 @@ def test_simulated_residuals_have_the_models_covariance(small, stat, correlated)
     data = np.array([np.concatenate([P @ r for P, r in zip(dense.projections, draw, strict=True)]) for draw in draws])
     right, wrong = (dense.C, dense.null()) if correlated else (dense.null(), dense.C)
     assert stats.kstest(np.linalg.solve(np.linalg.cholesky(right), data.T).ravel(), "norm").pvalue > 1e-3
-    likelihoods = [stats.multivariate_normal(cov=stats.Covariance.from_cholesky(np.linalg.cholesky(S))) for S in (right, wrong)]
+    likelihoods = [
+        stats.multivariate_normal(cov=stats.Covariance.from_cholesky(np.linalg.cholesky(S))) for S in (right, wrong)
+    ]
     assert likelihoods[0].logpdf(data).sum() > likelihoods[1].logpdf(data).sum() + 10
     assert_array_equal(stat.simulate_residuals(small.params, 0, correlated=correlated)[0], draws[0][0])
 

@@ -79,7 +79,9 @@ def test_thresholds_detections_and_areas_match_simulation(name, complex_data, co
     Q = hypotheses.filter(name, fap=fap)
     null, signal = simulate(Q, N, complex_data, 0), simulate(Q, C, complex_data, 1)
     weights = weights_of(Q, N)
-    threshold = weights.sum() + hypotheses.threshold(name, fap) * np.linalg.norm(weights) * (1 if complex_data else 2**0.5)
+    threshold = weights.sum() + hypotheses.threshold(name, fap) * np.linalg.norm(weights) * (
+        1 if complex_data else 2**0.5
+    )
     for hits, probability in (
         (null > threshold, fap),
         (signal > threshold, hypotheses.detection_probability(name, fap)),

@@ -1,0 +1,50 @@
+"""Clocks, memory and tables."""
+
+import os
+import platform
+import re
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from enterprise_npmv.io.results import package_versions
+
+__all__ = ["hardware", "header", "in_fresh_process", "peak_megabytes", "row", "seconds"]
+
+
+def hardware() -> str:
+    description = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", description.read_text()) if description.exists() else None
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
+    return f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB\n{versions}"
+
+
+def seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    # A forked or spawned process would inherit this one's peak of memory; the fork server's is small.
+    with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def row(*cells: Any) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def header(*titles: str) -> None:
+    row(*titles)
+    print("|---" * len(titles) + "|")

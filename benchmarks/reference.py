@@ -1,0 +1,26 @@
+"""The 60 reference pulsars and their model."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from enterprise_extensions import models
+
+from enterprise_npmv import read_noise, read_pulsars
+
+__all__ = ["DATA", "best_fit", "load"]
+
+DATA = Path(os.environ.get("ENTERPRISE_NPMV_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+if not (DATA / "ng15").is_dir():
+    sys.exit("this benchmark needs the reference data (see docs/checks.md); set ENTERPRISE_NPMV_DATA to its folder")
+
+
+def load(gamma: float | None) -> tuple[list[Any], Any]:
+    """Return the pulsars and a newly built PTA."""
+    psrs, noise = read_pulsars(DATA / "ng15" / "pulsars"), read_noise(DATA / "ng15" / "15yr_wn_dict.json")
+    return psrs, models.model_2a(psrs, noisedict=noise, n_gwbfreqs=14, gamma_common=gamma, tm_svd=True)
+
+
+def best_fit() -> dict[str, Any]:
+    return read_noise(DATA / "ng15" / "optstat_ml_gamma4p33.json")

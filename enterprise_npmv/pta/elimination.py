@@ -9,6 +9,7 @@ from .white import WhiteNoise
 __all__ = ["FixedNoise", "condition"]
 
 _WORST_CONDITION = 1e10
+_DEPENDENT = 1e-14  # a reciprocal condition number at which a Cholesky factor no longer tells columns apart
 _RANK_CUT = 1e-13
 
 
@@ -20,8 +21,11 @@ class FixedNoise:
         used = (variances > 0) & basis.any(axis=0)
         self._basis = basis if used.all() else basis[:, used]
         self._precision_root = np.diag(variances[used] ** -0.5)
-        if used.any() and self._factor() * _WORST_CONDITION < 1:
-            self._orthonormalize()
+        reciprocal = self._factor() if used.any() else 1.0
+        self.independent = reciprocal > _DEPENDENT and bool(used[variances > 0].all())
+        if reciprocal * _WORST_CONDITION < 1:
+            change = self._inverse_factor() if reciprocal > _DEPENDENT else self._singular_directions()
+            self._basis, self._precision_root = self._basis @ change, self._precision_root @ change
             self._factor()
 
     def solve(self, columns: Array) -> tuple[Array, Array]:
@@ -42,20 +46,23 @@ class FixedNoise:
 
     def _factor(self) -> float:
         """Factor MᵀN⁻¹M + φ⁻¹, scaled to a unit diagonal, and return its reciprocal condition number."""
-        normal = self._basis.T @ self._white.solve(self._basis) + self._precision_root.T @ self._precision_root
+        normal = self._white.gram(self._basis) + self._precision_root.T @ self._precision_root
         self._scale = np.diag(normal)[:, None] ** -0.5
         normal *= self._scale * self._scale.T
         self._cholesky, failed = linalg.lapack.dpotrf(normal, lower=True)
         return 0.0 if failed else linalg.lapack.dpocon(self._cholesky, np.abs(normal).sum(axis=0).max(), uplo="L")[0]
 
-    def _orthonormalize(self) -> None:
-        """Change to well-separated columns with the same covariance, leaving out exact repeats."""
+    def _inverse_factor(self) -> Array:
+        """Return the change to well-separated columns with the same covariance."""
+        return self._scale * linalg.lapack.dtrtri(self._cholesky, lower=True)[0].T
+
+    def _singular_directions(self) -> Array:
+        """Return the same for columns that may repeat each other, leaving out the repeats."""
         stacked = np.vstack([self._basis / np.sqrt(self._white.variances)[:, None], self._precision_root])
         norms = np.linalg.norm(stacked, axis=0)
         _, singular, directions = np.linalg.svd(np.linalg.qr(stacked / norms, mode="r"))
         kept = singular > _RANK_CUT * singular[0]
-        change = directions[kept].T / singular[kept] / norms[:, None]
-        self._basis, self._precision_root = self._basis @ change, self._precision_root @ change
+        return directions[kept].T / singular[kept] / norms[:, None]
 
 
 def condition(gram: Array, data: Array, variances: Array, count: int) -> tuple[Array, Array]:

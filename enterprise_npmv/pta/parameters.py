@@ -40,6 +40,8 @@ class Parameters:
     def constants(self) -> Values:
         """Return the constants as they stand now; None marks one that was never set."""
         values = {name: constant.value for name, constant in self._constants.items()}
+        if set(map(type, values.values())) <= {float, np.float64}:
+            return values
         return {name: tuple(value) if isinstance(value, list | np.ndarray) else value for name, value in values.items()}
 
     def resolve(self, params: Params, *, warn: bool = True) -> Values:

@@ -10,8 +10,8 @@ from .._types import Array
 from .elimination import FixedNoise
 from .memo import Latest
 from .parameters import Values
-from .signals import INFINITE, Process, arguments, detached, has_basis, names_of
-from .timing import plain_design
+from .signals import Process, arguments, detached, has_basis, names_of
+from .timing import plain_form, with_infinite_prior
 from .white import WhiteNoise, read_white_noise
 
 __all__ = ["PulsarModel", "PulsarSignals", "Reduction"]
@@ -52,13 +52,10 @@ class PulsarSignals:
                 raise ValueError(f"the delay {signal.name} is not finite at these parameters")
         return delay
 
-    def joined(self, processes: Sequence[Process], values: Values) -> tuple[Array, Array]:
+    def joined(self, processes: Sequence[Process], values: Values, skip_svd: bool = False) -> tuple[Array, Array]:
         """Return the basis and variances of these processes and of a marginalizing timing model, side by side."""
-        parts = [process.independent_form(values) for process in processes]
-        for signal in self._marginalizing:
-            if (design := plain_design(signal.Mmat)) is None:
-                design = signal.Mmat()[0]
-            parts.append((design, np.full(design.shape[1], INFINITE)))
+        parts = [(skip_svd and plain_form(p.signal)) or p.independent_form(values) for p in processes]
+        parts += [(skip_svd and plain_form(s)) or with_infinite_prior(s.Mmat()[0]) for s in self._marginalizing]
         if len(parts) == 1:
             return parts[0]
         bases, variances = zip((np.empty((len(self.residuals), 0)), np.empty(0)), *parts, strict=True)
@@ -135,7 +132,10 @@ class PulsarModel:
         return reduced
 
     def _build_fixed_noise(self, values: Values) -> FixedNoise:
-        return FixedNoise(self.signals.white_noise(values), *self.signals.joined(self._fixed, values))
+        white = self.signals.white_noise(values)
+        noise = FixedNoise(white, *self.signals.joined(self._fixed, values, skip_svd=True))
+        # The SVD of dependent columns spans more than they do, and then that is the model.
+        return noise if noise.independent else FixedNoise(white, *self.signals.joined(self._fixed, values))
 
     def _solve_still_columns(self, values: Values) -> tuple[Reduction, Array]:
         merged = _ColumnSet()

@@ -17,11 +17,9 @@ from enterprise.signals import gp_priors, signal_base, utils
 from .._types import Array
 from .memo import Latest
 from .parameters import Values
-from .timing import plain_design
 
 __all__ = [
     "IMPROPER",
-    "INFINITE",
     "PowerLaw",
     "Process",
     "arguments",
@@ -31,8 +29,7 @@ __all__ = [
     "square_root",
 ]
 
-INFINITE = 1e40  # enterprise's prior variance of a timing parameter
-IMPROPER = 1e30  # any variance above this stands for infinity
+IMPROPER = 1e30  # a prior variance above this stands for infinity; enterprise uses 1e40
 _POWER_LAWS = {inspect.unwrap(gp_priors.powerlaw), inspect.unwrap(utils.powerlaw)}
 
 
@@ -122,8 +119,6 @@ class Process:
 
     def independent_form(self, values: Values) -> tuple[Array, Array]:
         """Return a basis and variances that describe this process with independent coefficients."""
-        if self.signal.signal_name == "linear timing model" and (design := plain_design(self._bases[0])) is not None:
-            return design, np.full(design.shape[1], INFINITE)
         basis, prior = self.basis(values), self.prior(values)
         return (basis, prior) if prior.ndim == 1 else (basis @ square_root(prior), np.ones(len(prior)))
 

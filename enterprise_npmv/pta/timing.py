@@ -8,23 +8,26 @@ from enterprise.signals import selections, utils
 
 from .._types import Array
 
-__all__ = ["plain_design"]
+__all__ = ["plain_form", "with_infinite_prior"]
 
 _SVD = inspect.unwrap(utils.svd_tm_basis)
 _NORMED = selections.selection_func(inspect.unwrap(utils.normed_tm_basis))
-_WORST_CONDITION = 1e10
 
 
-def plain_design(basis: Any) -> Array | None:
-    """Return columns with the span of this basis function's SVD, which is all that an infinite prior sees.
+def with_infinite_prior(design: Array) -> tuple[Array, Array]:
+    return design, np.full(design.shape[1], 1e40)
 
-    The answer is None for any other basis, and for nearly dependent columns, where the SVD's span is its own.
+
+def plain_form(signal: Any) -> tuple[Array, Array] | None:
+    """Return the normalized design matrix and its variances for a timing model with an SVD basis, else None.
+
+    An infinite prior sees only the span of the columns, which the SVD leaves as it is.
     """
+    if signal.signal_name not in ("linear timing model", "marginalizing linear timing model"):
+        return None
+    basis = signal.Mmat if signal.signal_type == "white noise" else next(iter(signal._bases.values()))
     if inspect.unwrap(basis._func) is not _SVD:
         return None
     with np.errstate(invalid="ignore"):
         design = basis(func=_NORMED)[0]
-    if not (design.size and np.isfinite(design).all()):
-        return None
-    strengths = np.linalg.eigvalsh(design.T @ design)
-    return design if strengths[0] * _WORST_CONDITION > strengths[-1] else None
+    return with_infinite_prior(design) if np.isfinite(design).all() else None

@@ -35,6 +35,15 @@ class WhiteNoise:
             solved -= self._weighted @ self._inner.solve(self._jitter.T @ solved)
         return solved
 
+    def gram(self, columns: Array) -> Array:
+        """Return columnsᵀ · N⁻¹ · columns, in half the time that `solve` and a product would take."""
+        scaled = columns / np.sqrt(self.variances)[:, None]
+        gram = scaled.T @ scaled
+        if self._inner is not None:
+            by_epoch = self._weighted.T @ columns
+            gram -= by_epoch.T @ self._inner.solve(by_epoch)
+        return gram
+
     def multiply(self, columns: Array) -> Array:
         """Return N · columns."""
         return self.variances[:, None] * columns + self._jitter @ (self._jitter.T @ columns)

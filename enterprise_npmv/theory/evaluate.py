@@ -3,20 +3,18 @@
 import math
 
 import numpy as np
-from scipy import linalg
 
 from .._types import Array
-from ..chi2.distribution import GeneralizedChi2, Tail
 from .blocks import inner
+from .corner import corner_tail
 from .hypotheses import whitened_filter
 from .modes import Modes
 from .results import FIVE_SIGMA, Detection
-from .truncation import Truncated, inverse_bound, strongest, truncate
+from .truncation import inverse_bound, strongest, truncate
 
 __all__ = ["detect", "estimate_amplitude", "shortcut", "standardized_value"]
 
 _FEW_MODES = 200  # below this the full calculation costs next to nothing
-_STRIP = 64
 _TIGHTEST_RTOL = 1e-9
 _VALUE_TOLERANCE = 1e-8
 _MARGIN = 0.8  # of rtol; the rest covers the terms beyond the bound's order
@@ -41,10 +39,10 @@ def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
     rough = modes.deflection_statistic() ** 2 / (2 * total)
     allowed = min(rtol, 1e-2) * total / (min(rough, 50) + 8)
     single = rtol >= 1e-4 and total > 1e-4 and inverse < 10
-    for dtype in (np.float32 if single else np.float64, np.float64):
-        kept = strongest(couplings, 0.075 * allowed / inverse**2)
+    for dtype in (np.float32, np.float32, np.float64) if single else (np.float64, np.float64):
+        kept = strongest(couplings, 0.075 * allowed / max(inverse**2, 2))
         truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, dtype)
-        tail, error = _corner_tail(truncated, 0.25 * allowed, inverse)
+        tail, error = corner_tail(truncated, 1.5 * allowed, inverse)
         if error <= _MARGIN * rtol:
             return Detection.from_tail(name, truncated.value, tail)
         if not math.isfinite(error):
@@ -92,51 +90,3 @@ def _shortcut_applies(modes: Modes, name: str) -> float | None:
         return None
     inverse = inverse_bound(modes) if name == "npmv" else 1.0
     return inverse if math.isfinite(inverse) else None
-
-
-def _corner_tail(truncated: Truncated, budget: float, inverse: float) -> tuple[Tail, float]:
-    """Return the tail from the eigenvalues of the filter's strongest corner, and a bound on its relative error.
-
-    The rest of the variance counts as Gaussian. docs/method.md derives the bound.
-    """
-    Q, rows = truncated.filter, truncated.squared_rows
-    corner = strongest(rows, budget)
-    weak_corner = float(np.linalg.norm(_submatrix(Q, ~corner)))
-    weak_rows = float(rows[~corner].sum())
-    weights = linalg.eigvalsh(_submatrix(Q, corner).T, driver="ev", overwrite_a=True, check_finite=False).astype(float)
-    rest = 2 * (weak_rows + truncated.dropped) - weak_corner**2
-    crowd = np.repeat([-1, 1], 500) * math.sqrt(rest / 1000)  # many equal weights stand in for the Gaussian
-    null = GeneralizedChi2(np.concatenate([weights, crowd]))
-    tail = Tail(null, truncated.observed + null.mean())
-    if tail.contour is None:
-        return tail, math.inf
-
-    s = tail.sign * tail.contour.points
-    size = np.abs(s)
-    excess = 2 * size / _distance_to_poles(2 * s, weights[0], weights[-1])  # bounds (I − 2sQ)⁻¹ − I
-    resolvent = 1 + excess
-    rounding = 4 * float(np.finfo(Q.dtype).eps) * inverse * math.sqrt(truncated.variance)
-    log_mgf_error = (
-        2 * size**2 * (excess * weak_rows + (resolvent * truncated.gain - 1) * truncated.dropped)
-        + size**3 * resolvent * rest * (2 * weak_corner + size * resolvent * rest)
-        + size * (excess * truncated.feedback + truncated.observed_error)
-        + size**2 * resolvent * rounding * math.sqrt(truncated.variance)
-    )
-    terms = tail.contour.terms
-    error = tail.leverage * float(np.abs(terms) @ log_mgf_error) / float(terms.real.sum())
-    return tail, max(error, truncated.value_error(float(np.abs(weights).max())))
-
-
-def _submatrix(Q: Array, mask: Array) -> Array:
-    """Return Q between the chosen modes, without a second large temporary."""
-    chosen = np.flatnonzero(mask)
-    part = np.empty((chosen.size, chosen.size), Q.dtype)
-    for start in range(0, chosen.size, _STRIP):
-        Q[chosen[start : start + _STRIP]].take(chosen, axis=1, out=part[start : start + _STRIP], mode="clip")
-    return part
-
-
-def _distance_to_poles(points: Array, lowest: float, highest: float) -> Array:
-    """Return each point's distance from the values 1/λ for λ between `lowest` and `highest`."""
-    gaps = [np.maximum(1 / abs(end) - math.copysign(1, end) * points.real, 0) for end in (lowest, highest) if end]
-    return np.hypot(np.min(gaps, axis=0), points.imag) if gaps else np.full(points.shape, np.inf)

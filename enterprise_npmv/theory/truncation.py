@@ -19,6 +19,7 @@ class Truncated:
     """A filter between the kept modes, the statistic of all the data, and bounds on what is missing.
 
     `dropped` is the squared norm of the dropped rows of B, and `gain` · `dropped` bounds that of the filter's.
+    The gain is at least 2, so that (`gain` − 1) · `dropped` also bounds a shortfall.
     `feedback` bounds the nuclear norm of the change that those modes would make to the kept part.
     """
 
@@ -71,10 +72,10 @@ def truncate(modes: Modes, name: str, kept: Array, dropped: float, inverse: floa
         Q = np.negative(zero_blocks(Q, blocks), out=Q)
         # The dropped modes enter through the Schur complement I + B₃₃ − B₃₁(I + B₁₁)⁻¹B₁₃.
         schur = 1 / max(1 - math.sqrt(dropped) - inverse * dropped, 1 / inverse)
-        bounds = inverse * residual, dropped, (inverse * schur) ** 2, 2 * inverse**2 * schur * dropped
+        bounds = inverse * residual, dropped, max((inverse * schur) ** 2, 2), 2 * inverse**2 * schur * dropped
     else:
         observed = modes.deflection_statistic()
-        bounds = 0.0, dropped, 1.0, 0.0
+        bounds = 0.0, dropped, 2.0, 0.0
     return Truncated(Q, observed, *bounds, np.einsum("ij,ij->i", Q, Q).astype(float))
 
 

@@ -3,26 +3,11 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 python=${PYTHON:-python3}
+source scripts/suitesparse.sh
 
 stop() {
     printf '%s Run this line, then run make again:\n\n    %s\n\n' "$1" "$2" >&2
     exit 1
-}
-
-# Sets the two variables that scikit-sparse's build reads.
-find_suitesparse() {
-    local prefix include
-    [ -f "${SUITESPARSE_INCLUDE_DIR:-}/cholmod.h" ] && return 0
-    for prefix in "${CONDA_PREFIX:-}" "$(brew --prefix suite-sparse 2>/dev/null || true)" /usr /usr/local; do
-        for include in "$prefix/include/suitesparse" "$prefix/include"; do
-            if [ -n "$prefix" ] && [ -f "$include/cholmod.h" ]; then
-                export SUITESPARSE_INCLUDE_DIR=$include SUITESPARSE_LIBRARY_DIR=$prefix/lib
-                [ "$prefix" = /usr ] || export LDFLAGS="${LDFLAGS:-} -Wl,-rpath,$prefix/lib"
-                return 0
-            fi
-        done
-    done
-    return 1
 }
 
 can_build() {

@@ -7,7 +7,7 @@ import pytest
 from enterprise_extensions import models
 from numpy.testing import assert_allclose
 
-from enterprise_npmv import OptimalStatistic, read_chain, read_noise, read_pulsars
+from enterprise_npmv import DetectionStatistic, OptimalStatistic, read_chain, read_noise, read_pulsars
 from enterprise_npmv.cli.main import main
 
 from .reference import DATA, FOUR_PULSARS, needs_data
@@ -50,6 +50,13 @@ def test_sixty_pulsars_at_the_best_fit(psrs, reference):
         assert_allclose(hypotheses.detection_probability(name, reference["fap"]), probability, rtol=1e-5)
     stat.statistic = "npmv"
     assert_allclose(np.divide(*stat.compute_os(params)[3:]), expected["npmv"]["value"], rtol=1e-6)
+
+
+def test_the_development_branchs_values(psrs):
+    options = {"noisedict": read_noise(NOISE), "n_gwbfreqs": 14, "gamma_common": 13 / 3, "tm_svd": True}
+    null, signal = models.model_2a(psrs, **options), models.model_3a(psrs, **options)
+    for dstype, expected in (("DFCC", 5.764795), ("NPMV", 3.869979), ("NP", 1.339508)):
+        assert_allclose(DetectionStatistic(null, signal, dstype).compute_os(read_noise(BEST_FIT)), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["pulsars/{}.feather", "hdf5/{}.hdf5"])

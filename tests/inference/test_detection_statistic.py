@@ -8,10 +8,10 @@ from enterprise_extensions import blocks, models
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg
 
-from enterprise_npmv import DetectionStatistic
+from enterprise_npmv import DetectionStatistic, GeneralizedChi2
 
-from ..dense import DenseArray, imhof_sf, least_squares_npmv, off_diagonal, paper_filter, value_and_p, weights_of
-from ..pta.test_models import BASE, SPAN, build, common, draw, noise, timing
+from ..dense import DenseArray, imhof_sf, least_squares_npmv, off_diagonal, paper_filter, weights_of
+from ..pta.test_models import BASE, SPAN, build, common, draw
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def test_the_statistic_is_not_centred_and_has_an_exact_p_value(make, dstype, nul
     weights = weights_of(Q, N)
     assert_allclose(stat.compute_os(params), dense.data @ Q @ dense.data / np.sqrt(2 * weights @ weights), rtol=1e-6)
     p_value = stat.get_fixedpar_pval(params, cutoff=0.5, limit=1, epsabs=1)
-    assert_allclose(p_value, value_and_p(Q, N, dense.data)[1], rtol=1e-6, atol=1e-9)
+    assert_allclose(p_value, GeneralizedChi2(weights).sf(dense.data @ Q @ dense.data), rtol=1e-5)
 
 
 def test_coordinates_reproduce_the_statistics(make):
@@ -72,14 +72,13 @@ def test_distributions_and_roc_curves(make, dstype):
 def test_a_monopole_in_both_hypotheses_gives_the_general_npmv(small):
     psrs, options = small.psrs[:3], {"Tspan": SPAN, "components": 3, "name": "clock", "orf": "monopole"}
     null, signal, fresh = (
-        build(timing() + noise() + blocks.common_red_noise_block(**options) + common(orf=orf), psrs, small.noise)
+        build(BASE + blocks.common_red_noise_block(**options) + common(orf=orf), psrs, small.noise)
         for orf in (None, "hd", "hd")
     )
     params = draw(signal, 1)
     dense, clock = DenseArray(psrs, fresh, params), DenseArray(psrs, fresh, params, "clock")
-    shared = clock.common(clock.spectra, 1 - np.eye(3)) / (
-        1 + 1e-5
-    )  # enterprise's monopole has 1 + 1e-5 on its diagonal
+    # enterprise's monopole has 1 + 1e-5 on its diagonal.
+    shared = clock.common(clock.spectra, 1 - np.eye(3)) / (1 + 1e-5)
     N, C = dense.null() + shared, dense.C + shared
     # Least squares on every TOA would be too large; NPMV sees the data only through each pulsar's Fourier products.
     white = dense.null() - clock.common(clock.spectra, np.eye(3)) - dense.common(dense.spectra, np.eye(3))
@@ -90,7 +89,9 @@ def test_a_monopole_in_both_hypotheses_gives_the_general_npmv(small):
     assert np.abs(N * off_diagonal([10] * 3)).max() > 0.01
     for name, Q in (("NPMV", least_squares_npmv(N, C, [10] * 3)), ("DFCC", paper_filter("dfcc", N, C, [10] * 3))):
         found = DetectionStatistic(null, signal, name).detect(params)
-        assert_allclose((found.value, found.p_value), value_and_p(Q, N, data), rtol=1e-6)
+        exact, observed = GeneralizedChi2(weights_of(Q, N)), data @ Q @ data  # too far out for Imhof's integral
+        expected = (observed - exact.mean()) / exact.std(), exact.sf(observed)
+        assert_allclose((found.value, found.p_value), expected, rtol=1e-6)
 
 
 def test_the_standard_models_agree_with_the_optimal_statistic(small, stat):

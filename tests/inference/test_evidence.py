@@ -5,28 +5,35 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from enterprise_npmv import FIVE_SIGMA, GeneralizedChi2, default_model
+from enterprise_npmv import FIVE_SIGMA, GeneralizedChi2, OptimalStatistic, default_model
 from enterprise_npmv.chi2 import importance_sample_sf
 
 from ..dense import DenseArray, paper_filter, weights_of
 
 NAMES = ["dfcc", "npmv", "np"]
+SIMULATIONS = 3000
 
 
 @pytest.fixture(scope="module")
-def calibrations(small, stat):
-    return stat.check_calibration(small.params, N=1500, seed=0, statistic=NAMES)
+def narrow(small):
+    """Two frequencies leave few modes, so the statistics are far from Gaussian."""
+    return OptimalStatistic(small.psrs, pta=default_model(small.psrs, small.noise, 2, 10))
+
+
+@pytest.fixture(scope="module")
+def calibrations(small, narrow):
+    return narrow.check_calibration(small.params, N=SIMULATIONS, seed=0, statistic=NAMES)
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_p_values_are_uniform_and_detections_come_as_often_as_predicted(small, stat, calibrations, name):
+def test_p_values_are_uniform_and_detections_come_as_often_as_predicted(small, narrow, calibrations, name):
     """Each count must lie in the central 99.9% of its binomial distribution."""
-    check, hypotheses = calibrations[name], stat.hypotheses(small.params)
+    check, hypotheses = calibrations[name], narrow.hypotheses(small.params)
     assert check.passed and stats.kstest(check.null_p_values, "uniform").pvalue > 1e-3
     for fap in (0.3, 0.05, 0.01):
         power = hypotheses.detection_probability(name, fap)
         for p_values, probability in ((check.null_p_values, fap), (check.signal_p_values, power)):
-            low, high = stats.binom.interval(0.999, 1500, probability)
+            low, high = stats.binom.interval(0.999, SIMULATIONS, probability)
             assert low <= (p_values < fap).sum() <= high
     assert check.detection_bounds[0] > check.false_alarm_bounds[1]  # so the signal cannot pass for the null
 

@@ -65,17 +65,19 @@ def test_dask_gives_the_serial_numbers_in_the_library_and_the_command(serial, un
     assert json.loads(output)["statistics"]["npmv"]["values"] == unbroken.values.tolist()
 
 
-def test_mpi_gives_the_serial_numbers(serial):
-    script = (
+def test_mpi_gives_the_serial_numbers(serial, tmp_path):
+    script = tmp_path / "run.py"
+    script.write_text(
         "from mpi4py.futures import MPIPoolExecutor\n"
         "from tests.inference.test_runner import large_run\n"
-        "with MPIPoolExecutor() as pool: print(large_run(pool))"
+        "if __name__ == '__main__':\n"
+        "    with MPIPoolExecutor() as pool: print(large_run(pool))"
     )
     # This launcher and shared memory need no network.
     launcher = shutil.which("mpiexec.gforker", path=Path(sys.executable).parent)
-    environment = os.environ | {"MPIR_CVAR_CH4_NETMOD": "ucx", "UCX_TLS": "self,sm"}
-    arguments = [launcher, "-n", "3", sys.executable, "-m", "mpi4py.futures", "-c", script]
-    done = subprocess.run(arguments, cwd=ROOT, env=environment, stdout=subprocess.PIPE, check=True, timeout=300)
+    environment = os.environ | {"MPIR_CVAR_CH4_NETMOD": "ucx", "UCX_TLS": "self,sm", "PYTHONPATH": str(ROOT)}
+    arguments = [launcher, "-n", "3", sys.executable, "-m", "mpi4py.futures", script]
+    done = subprocess.run(arguments, env=environment, stdout=subprocess.PIPE, check=True, timeout=300)
     assert json.loads(done.stdout.splitlines()[-1]) == serial
 
 

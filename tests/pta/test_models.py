@@ -1,6 +1,7 @@
 """The models that collaborations bring, each against a dense calculation."""
 
 import copy
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from ..dense import DenseArray, paper_filter, weights_of
 
 SPAN = 5.1e8
 BACKEND = selections.Selection(selections.by_backend)
+HALVES = selections.Selection(selections.cut_half)
 RANGES = {  # by the end of a parameter's name
     "log10_A": (-14.3, -13.6),
     "gamma": (2, 4.5),
@@ -33,6 +35,14 @@ RANGES = {  # by the end of a parameter's name
 
 def timing(**options):
     return gp_signals.TimingModel(**options)
+
+
+def marginalizing(**options):
+    return gp_signals.MarginalizingTimingModel(**options)
+
+
+def chromatic_noise(**options):
+    return blocks.chromatic_noise_block("diag", components=4, **options)
 
 
 def noise(**options):
@@ -59,13 +69,13 @@ BASE = timing() + noise() + red()
 MODELS = {
     "svd timing model": lambda: timing(use_svd=True) + noise() + red() + common(gamma_val=13 / 3),
     "unnormed timing model": lambda: timing(normed=False) + noise() + red() + common(),
-    "marginalizing timing model": lambda: gp_signals.MarginalizingTimingModel(use_svd=True) + noise() + red() + common(),
+    "marginalizing timing model": lambda: marginalizing(use_svd=True) + noise() + red() + common(),
     "no timing model": lambda: noise() + red() + common(),
     "no red noise": lambda: timing() + noise() + common(),
     "fixed red noise": lambda: timing() + noise() + fixed_red() + common(),
     "fewer red frequencies": lambda: timing() + noise() + red(components=3) + common(),
     "red noise on each pulsar's span": lambda: timing() + noise() + red(Tspan=None) + common(),
-    "red noise on a selection": lambda: BASE + red(name="half", select=selections.Selection(selections.cut_half)) + common(),
+    "red noise on a selection": lambda: BASE + red(name="half", select=HALVES) + common(),
     "free red spectrum": lambda: timing() + noise() + red(psd="spectrum") + common(),
     "uncombined bases": lambda: timing() + noise() + red(combine=False) + common(combine=False),
     "broken power law": lambda: BASE + common(psd="broken_powerlaw"),
@@ -79,8 +89,8 @@ MODELS = {
     "sparse ecorr": lambda: timing() + noise(inc_ecorr=False) + ecorr("sparse") + common(),
     "two ecorr kernels": lambda: BASE + ecorr("sherman-morrison", name="extra") + common(),
     "dm process": lambda: BASE + blocks.dm_noise_block(components=6, Tspan=SPAN) + common(),
-    "dense dm prior": lambda: BASE + blocks.dm_noise_block(gp_kernel="nondiag", nondiag_kernel="sq_exp", dt=400) + common(),
-    "sampled chromatic index": lambda: BASE + blocks.chromatic_noise_block("diag", components=4, idx=parameter.Uniform(2, 5)) + common(),
+    "dense dm prior": lambda: BASE + blocks.dm_noise_block("nondiag", nondiag_kernel="sq_exp", dt=400) + common(),
+    "sampled chromatic index": lambda: BASE + chromatic_noise(idx=parameter.Uniform(2, 5)) + common(),
     "fft red noise": lambda: timing() + noise() + fft(Tspan=SPAN) + common(),
     "bayesephem": lambda: BASE + common() + deterministic_signals.PhysicalEphemerisSignal(),
     "solar wind": lambda: BASE + common() + solar_wind.solar_wind_block(swgp_basis="powerlaw", Tspan=SPAN),
@@ -175,7 +185,7 @@ def test_wideband_data_agree_with_the_dense_calculation(small, psrs, white_vary)
     for psr in psrs:
         days, count = psr.toas / 86400, len(psr.toas)
         edges = np.linspace(days.min() - 1, days.max() + 1, 5)
-        bins = [(low <= days) & (days < high) for low, high in zip(edges, edges[1:], strict=False)]
+        bins = [(low <= days) & (days < high) for low, high in pairwise(edges)]
         psr.dmx = {f"DMX_{i}": {"DMX": 0.0, "DMXR1": edges[i], "DMXR2": edges[i + 1], "fit": True} for i in range(4)}
         psr.Mmat = np.column_stack([psr.Mmat[:, :-1], *(which / (2.41e-4 * psr.freqs**2) for which in bins)])
         psr.fitpars = psr.fitpars[:-1] + list(psr.dmx)
@@ -233,7 +243,7 @@ def test_signal_chooses_between_two_common_processes(small, psrs):
         (lambda: BASE, "no common process"),
         (lambda: BASE + common(Tspan=None), "other frequencies in .* one Tspan"),
         (lambda: BASE + fft("gw", Tspan=SPAN), "'gw': it needs a Fourier basis"),
-        (lambda: BASE + common(select=selections.Selection(selections.cut_half)), "split by a selection"),
+        (lambda: BASE + common(select=HALVES), "split by a selection"),
         (lambda: BASE + common(idx=parameter.Uniform(0, 4)("gw_idx")), "basis depends on gw_idx"),
     ],
 )

@@ -1,0 +1,36 @@
+"""Imports run one way."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+
+from .reference import ROOT
+
+ORDER = ["chi2", "theory", "pta", "io", "inference", "simulate", "plots", "figures", "cli"]
+
+
+def imports():
+    """Map each module of the package to those of the package that it imports."""
+    graph = {}
+    for path in (ROOT / "enterprise_npmv").rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        graph[".".join(parts)] = {
+            resolve_name("." * node.level + (node.module or alias.name), ".".join(parts[:-1]))
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.level
+            for alias in node.names
+        }
+    return graph
+
+
+def test_no_layer_imports_a_later_one():
+    def rank(module):
+        layer = module.split(".")[1]
+        return len(ORDER) if layer.startswith("__") else -1 if layer.startswith("_") else ORDER.index(layer)
+
+    assert not [(user, used) for user, all_used in imports().items() for used in all_used if rank(used) > rank(user)]
+
+
+def test_no_modules_import_each_other():
+    graph = imports()
+    assert set(TopologicalSorter(graph).static_order()) >= graph.keys()  # a cycle raises

@@ -2,37 +2,45 @@
 
 import math
 import tracemalloc
+from itertools import pairwise
+from types import SimpleNamespace
+from unittest import mock
 
 from enterprise_npmv import OptimalStatistic, simulate_array
+from enterprise_npmv.theory import evaluate
 
 from .measure import header, in_fresh_process, peak_megabytes, row, seconds
 
 SIZES = (60, 200, 600)
 
 
-def measure(pulsars: int) -> tuple[float, int, float, float, float, float]:
+def measure(pulsars: int) -> SimpleNamespace:
     array = simulate_array(pulsars)
     stat = OptimalStatistic(array.psrs, pta=array.model(), gamma_common=13 / 3)
-    dfcc = min(seconds(stat.compute_os, array.params) for _ in range(10))
-    modes = stat.whitened_data(array.params).size
+    found = SimpleNamespace(pairs=math.comb(pulsars, 2), modes=stat.whitened_data(array.params).size)
+    found.dfcc = min(seconds(stat.compute_os, array.params) for _ in range(10))
+    with mock.patch.object(evaluate, "truncate", wraps=evaluate.truncate) as truncate:
+        found.npmv = min(seconds(stat.detect, array.params, "npmv", rtol=1e-3) for _ in range(2))
+    found.kept = int(truncate.call_args.args[2].sum())
     tracemalloc.start()
-    loose, tight = (seconds(stat.detect, array.params, "npmv", rtol=rtol) for rtol in (1e-3, 1e-6))
-    matrices = tracemalloc.get_traced_memory()[1] / (8 * modes**2)
-    return dfcc, modes, loose, tight, matrices, peak_megabytes()
+    found.full = seconds(stat.detect, array.params, "npmv", rtol=1e-12)
+    found.matrices, found.peak = tracemalloc.get_traced_memory()[1] / (8 * found.modes**2), peak_megabytes()
+    return found
 
 
 def main() -> None:
-    header(
-        "Pulsars", "Modes", "DFCC", "Power of pairs", "NPMV, `rtol=1e-3`", "NPMV, `rtol=1e-6`", "Power of modes",
-        "Dense matrices", "Peak memory",
-    )  # fmt: skip
-    previous = None
-    for pulsars in SIZES:
-        dfcc, modes, loose, tight, matrices, peak = in_fresh_process(measure, pulsars)
-        logs = [math.log(number) for number in (dfcc, math.comb(pulsars, 2), tight, modes)]
-        powers = [
-            f"{(logs[i] - previous[i]) / (logs[i + 1] - previous[i + 1]):.2f}" if previous else "" for i in (0, 2)
-        ]
-        times = f"{1e3 * dfcc:.1f} ms", powers[0], f"{loose:.2f} s", f"{tight:.2f} s", powers[1]
-        row(pulsars, f"{modes:,}", *times, f"{matrices:.1f}", f"{peak / 1e3:.1f} GB")
-        previous = logs
+    header("Pulsars", "DFCC", "Modes kept", "NPMV, `rtol=1e-3`", "Modes", "NPMV in full", "Dense matrices", "Peak")
+    results = [in_fresh_process(measure, pulsars) for pulsars in SIZES]
+    for pulsars, found in zip(SIZES, results, strict=True):
+        npmv = f"{found.kept:,}", f"{found.npmv:.2f} s", f"{found.modes:,}", f"{found.full:.2f} s"
+        row(pulsars, f"{1e3 * found.dfcc:.1f} ms", *npmv, f"{found.matrices:.1f}", f"{found.peak / 1e3:.1f} GB")
+
+    print()
+    header("Power of growth", *(f"{small} to {large}" for small, large in pairwise(SIZES)))
+    for name, cost, size in (
+        ("DFCC with the pairs", "dfcc", "pairs"),
+        ("NPMV with the modes kept", "npmv", "kept"),
+        ("NPMV in full with the modes", "full", "modes"),
+    ):
+        steps = [(vars(small), vars(large)) for small, large in pairwise(results)]
+        row(name, *(f"{math.log(b[cost] / a[cost], b[size] / a[size]):.2f}" for a, b in steps))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from scipy import special
 
 from ._checks import check_count
@@ -38,15 +39,13 @@ def plot_null(
 
     floor = max(min(FIVE_SIGMA, exact(value)) / 10, 1e-300)
     values = np.linspace(min(-2, value - 0.5), max((null.isf(floor) - null.mean()) / null.std(), value + 0.5), 200)
-    ax.semilogy(values, exact(values), color=_COLOURS[statistic.lower()], label="Exact (generalized $\\chi^2$)")
+    ax.semilogy(values, exact(values), color=_COLOURS[statistic.lower()], label="Exact")
     ax.semilogy(values, special.ndtr(-values), color="0.5", linestyle="--", label="Gaussian")
     if empirical is not None:
-        count, method = empirical.samples.size, empirical.method.replace("_", " ")
+        count, method = empirical.samples.size, empirical.method.split("_")[-1] + "s"
         fractions = np.arange(count, 0, -1) / count
-        ax.step(
-            np.sort(empirical.samples), fractions, where="pre", color="k", linewidth=1, label=f"{count:,} {method}s"
-        )
-    ax.axvline(value, color="#D55E00", label=f"Observed, exact $p$ = {exact(value):.2g}")
+        ax.step(np.sort(empirical.samples), fractions, where="pre", color="k", linewidth=1, label=f"{count:,} {method}")
+    ax.axvline(value, color="#D55E00", label=f"Observed,\n$p$ = {exact(value):.2g}")
     ax.axhline(FIVE_SIGMA, color="0.5", linestyle=":", linewidth=1, label="$5\\sigma$")
     ax.set(xlim=values[[0, -1]], ylim=(floor, 1.5), xlabel=f"{statistic.upper()} value (unit null variance)")
     ax.set_ylabel("Chance of a larger value under the null")
@@ -90,6 +89,10 @@ def plot_roc(
         lowest = min(curve.fap.min() for curve in curves)
         ax.set(xscale="log", yscale="log", xlim=(lowest, 1))
         ax.set_ylim(top=1.05)
+        if ax.get_ylim()[0] > 5e-3:  # too few decades to read values from
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.yaxis.set_minor_formatter("")
         if lowest < FIVE_SIGMA:
             ax.axvline(FIVE_SIGMA, color="0.5", linestyle=":", linewidth=1, label="$5\\sigma$")
     else:

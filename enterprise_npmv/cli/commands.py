@@ -35,8 +35,8 @@ def demo(args: argparse.Namespace) -> Report:
     text = (
         f"Simulated {len(array.psrs)} NANOGrav-like pulsars with a background of A = 2.1e-15, gamma = 13/3 "
         f"(seed {args.seed})\n\n{table([*_COLUMNS, 'chance of 5 sigma'], rows)}\n\n"
-        f"The p-values are for this realization. Over all of them, NPMV reaches 5 sigma "
-        f"{powers[1] / powers[0] - 1:.0%} more often."
+        f"The p-values are for this realization; the default seed is a lucky one.\n"
+        f"Over all realizations, NPMV reaches 5 sigma {powers[1] / powers[0] - 1:.0%} more often."
     )
     found = {t.statistic: asdict(t) | {"detection_probability": p} for t, p in zip(tests, powers, strict=True)}
     panels = partial(_detection_panels, stat, array.params, tests, "curn", FIVE_SIGMA)

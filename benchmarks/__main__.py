@@ -1,6 +1,6 @@
 """Run the named benchmarks, or by default those that compare with a peer."""
 
-import importlib
+import subprocess
 import sys
 
 from .measure import hardware
@@ -15,4 +15,5 @@ if __name__ == "__main__":
     print(hardware())
     for name in names:
         print(f"\n## {name}\n", flush=True)
-        importlib.import_module(f".{name}", __package__).main()
+        # In a process of its own, so that one benchmark's memory does not count for the next.
+        subprocess.run([sys.executable, "-c", f"from benchmarks.{name} import main; main()"], check=True)

@@ -1,9 +1,10 @@
-"""Checks on arguments that several layers take."""
+"""Checks on arguments that several layers take, and lists for their messages."""
 
 import operator
+from collections.abc import Sequence
 from typing import Any
 
-__all__ = ["check_count", "check_probability"]
+__all__ = ["check_count", "check_probability", "listing"]
 
 
 def check_probability(value: Any, name: str) -> float:
@@ -24,3 +25,8 @@ def check_count(value: Any, name: str, least: int = 1) -> int:
     except TypeError:
         pass
     raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")
+
+
+def listing(items: Sequence[Any], most: int = 6) -> str:
+    """Join the first few items for a message."""
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .._checks import listing
 from ..inference.statistic import OptimalStatistic
 from ..io.noise import embedded_noise, read_noise
 from ..io.pulsars import read_pulsars
 from ..pta.default_model import default_model
-from ..pta.parameters import Parameters, listing
+from ..pta.parameters import Parameters
 
 __all__ = ["load_statistic"]
 

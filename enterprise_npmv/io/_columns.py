@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import listing
 from .._types import Array
-from ._files import listing
 from .chain import Chain
 
 __all__ = ["SAMPLER_COLUMNS", "Table", "clean_names", "join_runs", "to_chain", "with_burn"]

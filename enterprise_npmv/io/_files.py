@@ -5,12 +5,12 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
-__all__ = ["UNDECODED", "Paths", "as_paths", "folder_files", "listing", "open_text", "read_text", "reading"]
+__all__ = ["UNDECODED", "Paths", "as_paths", "folder_files", "open_text", "read_text", "reading"]
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -42,12 +42,6 @@ def folder_files(folder: Path) -> list[Path]:
     with reading(folder, "a folder"):
         # A dangling link stays in the list, to be reported by whoever opens it.
         return sorted(path for path in folder.iterdir() if not path.name.startswith(".") and not path.is_dir())
-
-
-def listing(items: Sequence[Any], most: int = 5) -> str:
-    """Join the first few items for a message."""
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + rest
 
 
 @contextmanager

@@ -7,8 +7,9 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
+from .._checks import listing
 from .._extras import import_extra
-from ._files import listing, read_text, reading
+from ._files import read_text, reading
 
 __all__ = ["pair_files", "read_par_tim"]
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from .._checks import listing
 from ._arrays import from_object, load_npy, read_core, read_feather
 from ._columns import Table, clean_names, join_runs, to_chain, with_burn
-from ._files import Paths, as_paths, folder_files, listing, reading
+from ._files import Paths, as_paths, folder_files, reading
 from ._layout import looks_like_names
 from ._text import read_names, read_table
 from .chain import Burn, Chain

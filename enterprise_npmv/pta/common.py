@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import listing
 from .._types import Array
-from .parameters import Values, listing
+from .parameters import Values
 from .pulsar import PulsarSignals
 from .signals import Process
 

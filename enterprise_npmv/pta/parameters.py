@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._checks import listing
 from .._types import Params
 
-__all__ = ["Parameters", "Values", "listing"]
+__all__ = ["Parameters", "Values"]
 
 # Vectors are tuples, so that a selection of values can be compared with `==`.
 Values: TypeAlias = dict[str, Any]
@@ -126,11 +127,6 @@ class Parameters:
                 if match := next((spelling for spelling in spellings if spelling in self._known), None):
                     found.setdefault(match, column)
         return found
-
-
-def listing(names: Sequence[str], most: int = 6) -> str:
-    """Return names for a message."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _checked(name: str, entry: Any, size: int | None) -> float | tuple[float, ...]:

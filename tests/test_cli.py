@@ -11,7 +11,7 @@ from scipy import stats
 
 from enterprise_npmv import default_model, load_results
 
-from .dense import DenseArray
+from .dense import DenseArray, paper_filter, weights_of
 
 
 @pytest.fixture(autouse=True)
@@ -44,7 +44,10 @@ def test_the_table_and_the_models_options(command, small, tmp_path):
     plot = tmp_path / "test.png"
     out = command("detect", "pulsars", "--noise", "noise.json", "--params", "params.json", *options, "--plot", plot).out
     dense = DenseArray(small.psrs, default_model(small.psrs, small.noise, 4, 9, 3.2), small.params)
-    assert out.splitlines()[-1].split()[:2] == ["NP", f"{dense.test('np', 'no_gwb')[0]:.3f}"]
+    Q = paper_filter("np", dense.noise, dense.C, dense.sizes)
+    weights = weights_of(Q, dense.noise)
+    value = (dense.data @ Q @ dense.data - weights.sum()) / np.sqrt(2 * weights @ weights)
+    assert out.splitlines()[-1].split()[:2] == ["NP", f"{value:.3f}"]
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 

@@ -33,8 +33,10 @@ def corner_tail(truncated: Truncated, budget: float, inverse: float) -> tuple[Ta
     fourth += rest**2 / _CROWD
     lowest, highest = ((max(float(end), 0) ** 4 + fourth) ** 0.25 for end in (-weights[0], weights[-1]))
     z = 2 * tail.sign * tail.contour.points
-    size = np.abs(z)
-    excess = size / _distance_to_poles(z, -lowest, highest)  # bounds (I − zQ)⁻¹ − I
+    size, distance = np.abs(z), _distance_to_poles(z, -lowest, highest)
+    if not distance.all():  # the whole filter may have a pole where this contour crosses the axis
+        return tail, 1.0
+    excess = size / distance  # bounds (I − zQ)⁻¹ − I
     resolvent = 1 + excess
     rounding = float(np.finfo(Q.dtype).eps) * inverse * truncated.variance
     log_mgf_error = (

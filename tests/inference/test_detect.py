@@ -8,26 +8,25 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from enterprise_npmv import NPMVStatistic, OptimalStatistic, default_model, simulate_array
+from enterprise_npmv.inference.threads import single_blas_thread
 
 from ..dense import DenseArray, imhof_sf, off_diagonal, paper_filter, weights_of
 
 
-@pytest.fixture(scope="module")
-def dense(small):
-    return DenseArray(small.psrs, small.model(), small.params)
-
-
 @pytest.mark.parametrize("null", ["curn", "no_gwb"])
 @pytest.mark.parametrize("name", ["df", "dfcc", "np", "npmv"])
-def test_detect_agrees_with_the_time_domain(small, stat, dense, name, null):
-    params = small.params if null == "curn" else small.params | {"gw_log10_A": -14.5}
-    dense = dense if null == "curn" else DenseArray(small.psrs, small.model(), params)
+def test_detect_agrees_with_the_time_domain(small, name, null):
+    # A loud background would put the no-GWB p-values beyond the reach of Imhof's integral.
+    array = small if null == "curn" else simulate_array(5, seed=3, amplitude=5e-16, cadence_days=150)
+    stat, params = NPMVStatistic(array.psrs, pta=array.model()), array.params
+    dense = DenseArray(array.psrs, array.model(), params)
     found = stat.detect(params, name.upper(), null)
     value, p_value = dense.test(name, null)
     assert_allclose(found.value, value, rtol=1e-6)
-    assert_allclose(found.p_value, p_value, rtol=1e-6, atol=1e-9)
+    assert_allclose(found.p_value, p_value, rtol=1e-6)
     assert_allclose(found.log_p_value, stats.norm.logsf(found.sigma), rtol=1e-9)
-    assert stat.hypotheses(params, null).detect(stat.whitened_data(params, null), name) == found
+    with single_blas_thread():  # as `detect` has it, so that the rounding is the same
+        assert stat.hypotheses(params, null).detect(stat.whitened_data(params, null), name) == found
 
     N, hypotheses = dense.null(null), stat.hypotheses(params, null)
     Q = paper_filter(name, N, dense.C, dense.sizes)

@@ -49,6 +49,7 @@ def test_compute_os_matches(small, orf):
     assert_same(ours.compute_os(small.params, "spectrum", 5e-9), theirs.compute_os(small.params, "spectrum", 5e-9))
 
 
+@pytest.mark.filterwarnings("ignore:jup_orb_elements")  # upstream looks for a vector under its elements' names
 def test_the_default_constructor_with_bayesephem_matches(small):
     ours, theirs = (kind(small.psrs, noisedict=small.noise) for kind in (OptimalStatistic, Upstream))
     np.random.seed(0)

@@ -74,3 +74,12 @@ def test_what_the_shortcut_cannot_show_is_calculated_in_full():
     modes, _, p_value = list(injections(array(13 / 3, 1), "npmv"))[-1]
     assert evaluate.shortcut(modes, "npmv", 1e-10) is None
     assert_allclose(evaluate.detect(modes, "npmv", 1e-10).p_value, p_value, rtol=1e-10)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["dfcc", "npmv"])
+def test_rtol_holds_where_the_saddle_touches_the_largest_weights_pole(name):
+    for modes, _, _ in injections(array(2, 1), name):
+        loud = replace(modes, data=100 * modes.data)
+        full = loud.hypotheses().detect(loud.data[loud.present], name)
+        assert abs(evaluate.detect(loud, name, 1e-2).log_p_value - full.log_p_value) < 1e-2

@@ -146,7 +146,7 @@ def load_results(path: str | os.PathLike[str]) -> Any:
     try:
         results = [_restore(stored) for stored in document["statistics"].values()]
         return one_or_several(results, [] if document["several"] else results[0].statistic)
-    except (KeyError, IndexError, TypeError, AttributeError) as error:
+    except (KeyError, IndexError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is incomplete or damaged: {error!r}") from None
 
 
@@ -154,5 +154,11 @@ def _restore(stored: dict[str, Any]) -> _Result:
     kinds: dict[str, type[_Result]] = {kind.kind: kind for kind in (MarginalizedDetection, EmpiricalNull)}
     kind = kinds[stored["kind"]]
     content = {entry.name: stored[entry.name] for entry in fields(kind)}
-    content.update({name: np.array(value) for name, value in content.items() if isinstance(value, list)})
+    for name in content.keys() - {"statistic", "settings", "versions", "method"}:
+        numbers = np.array(content[name])
+        if numbers.dtype.kind not in "if" or not np.isfinite(numbers).all():
+            raise ValueError(f"{name} must hold finite numbers only")
+        content[name] = numbers if numbers.ndim else content[name]
+    if len({numbers.shape for numbers in content.values() if isinstance(numbers, np.ndarray)}) != 1:
+        raise ValueError("its lists differ in length")
     return kind(**content)

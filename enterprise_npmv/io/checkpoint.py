@@ -47,8 +47,7 @@ class Checkpoint:
         self._check(open_document(first, path, _FORMAT, _VERSION), identity)
         for number, line in enumerate(batches[:-1], start=2):
             try:
-                batch = json.loads(line)
-                self.finished.update(zip(batch["items"], batch["results"], strict=True))
+                self.finished.update(_read_batch(line))
             except (ValueError, KeyError, TypeError):
                 raise ValueError(f"{path}, line {number} is damaged; delete that line to compute it again") from None
         if not batches:
@@ -75,6 +74,16 @@ class Checkpoint:
         else:
             return
         raise ValueError(f"the checkpoint {self.path} is from a run with {cause}; choose another file or delete it")
+
+
+def _read_batch(line: bytes) -> dict[int, list[float]]:
+    if not line.strip():
+        return {}
+    batch = json.loads(line)
+    results = np.array(batch["results"], dtype=float)
+    if results.ndim != 2 or np.isnan(results).any():
+        raise ValueError("not a table of numbers")
+    return dict(zip(batch["items"], results.tolist(), strict=True))
 
 
 def stored_seed(path: str | os.PathLike[str] | None) -> int | None:

@@ -25,5 +25,5 @@ def read_deflection(path: str | os.PathLike[str]) -> tuple[Array, list[int]]:
     indices = path.with_name(path.name.split(".")[0] + "-indices.json")
     try:
         return matrix, np.diff(np.array(json.loads(indices.read_bytes()), dtype=int)).tolist()
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"{indices} must be a JSON list of the blocks' edges: {error}") from None

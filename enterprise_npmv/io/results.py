@@ -40,7 +40,7 @@ def open_document(content: bytes, path: str | os.PathLike[str], format_name: str
         raise ValueError(f"{path} is not an {format_name} file")
     if document.get("format_version") not in range(1, newest + 1):
         raise ValueError(
-            f"{path} has format version {document.get('format_version')}, and this release reads up to {newest}; "
+            f"{path} has format version {document.get('format_version')!r}, and this release reads up to {newest}; "
             "upgrade enterprise-npmv"
         )
     return document

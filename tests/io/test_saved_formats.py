@@ -40,3 +40,26 @@ def test_a_version_1_checkpoint_resumes(tmp_path):
     assert [json.loads(line)["items"] for line in path.read_text().splitlines()[1:]] == [[0, 1, 2, 3], [4, 5]]
     for name in whole:
         assert_allclose(resumed[name].p_values, whole[name].p_values, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "damage"),
+    [
+        ("empirical_v1.json", "value", float("nan")),
+        ("empirical_v1.json", "samples", [0.5, None]),
+        ("marginalized_v1.json", "log_p_values", [-1.0]),
+    ],
+)
+def test_damaged_numbers_in_results_are_refused(tmp_path, name, key, damage):
+    document = json.loads((SAVED / name).read_text())
+    document["statistics"]["npmv"][key] = damage
+    (tmp_path / name).write_text(json.dumps(document))
+    with pytest.raises(ValueError, match=f"{name} is incomplete or damaged"):
+        load_results(tmp_path / name)
+
+
+def test_a_damaged_number_in_a_checkpoint_is_refused_with_its_line(tmp_path):
+    batch = json.dumps({"items": [4], "results": [[0.1, None, 0.1, 0.1, -0.5, 0.1]]})
+    (tmp_path / "run.jsonl").write_text((SAVED / "checkpoint_v1.jsonl").read_text() + f"\n{batch}\n")
+    with pytest.raises(ValueError, match="line 4 is damaged"):
+        saved_run(tmp_path / "run.jsonl")

@@ -159,6 +159,8 @@ def gaussian_sigma(log_sf: float, log_cdf: float) -> float:
 
 
 def _broadcast(function: Callable[[float], float], argument: ArrayLike, name: str) -> Any:
+    if np.iscomplexobj(argument):
+        raise ValueError(f"{name} must be real; take the real part of z†Qz")
     points = np.asarray(argument, dtype=float)
     if np.isnan(points).any():
         raise ValueError(f"{name} holds NaN")

@@ -64,7 +64,7 @@ def _backends(flags: dict[str, Array], count: int) -> Array:
     ranked = [flags[name].astype(str) for name in _BACKEND_FLAGS if name in flags]
     if "fe" in flags and "be" in flags:
         ranked.append(np.array([f"{fe}_{be}" if fe and be else "" for fe, be in np.c_[flags["fe"], flags["be"]]]))
-    backends = np.full(count, "")
+    backends: Array = np.full(count, "")
     for values in ranked:
         backends = np.where(backends == "", values, backends)
     return backends

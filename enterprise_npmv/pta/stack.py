@@ -26,7 +26,7 @@ class Stack:
             for row, (pulsar, reduction) in enumerate(zip(pulsars, reductions, strict=True))
             for process in pulsar.varying
         ]
-        self._noise = PriorTable(entries, self._gram.shape[:2], values)
+        self._noise = PriorTable(entries, (len(pulsars), self._gram.shape[1]), values)
 
     def solve(self, values: Values, target_variances: Array | float, data: Array) -> tuple[Array, Array]:
         """Return X and Z of the target columns, under the noise processes plus `target_variances` on those columns."""

@@ -33,7 +33,7 @@ PATTERNS: dict[str, Callable[[Array], Array]] = {
 def cross_correlations(pattern: Pattern, positions: Array) -> Array:
     """Return Γ_ab, with a zero diagonal, for a pattern's name or a function of two unit vectors."""
     if callable(pattern):
-        correlation = np.zeros((len(positions), len(positions)))
+        correlation: Array = np.zeros((len(positions), len(positions)))
         for a, b in combinations(range(len(positions)), 2):
             correlation[a, b] = correlation[b, a] = pattern(positions[a], positions[b])
     elif pattern in PATTERNS:

@@ -148,6 +148,8 @@ def test_bad_weights_are_refused(weights):
 
 
 def test_nan_and_impossible_probabilities_are_refused():
+    with pytest.raises(ValueError, match="x must be real"):
+        GeneralizedChi2([1.0]).sf(np.array([1 + 1j]))
     with pytest.raises(ValueError, match="NaN"):
         GeneralizedChi2([1]).sf([1, np.nan])
     with pytest.raises(ValueError, match="between 0 and 1"):

@@ -89,7 +89,7 @@ def test_a_monopole_in_both_hypotheses_gives_the_general_npmv(small):
     assert np.abs(N * off_diagonal([10] * 3)).max() > 0.01
     for name, Q in (("NPMV", least_squares_npmv(N, C, [10] * 3)), ("DFCC", paper_filter("dfcc", N, C, [10] * 3))):
         found = DetectionStatistic(null, signal, name).detect(params)
-        exact, observed = GeneralizedChi2(weights_of(Q, N)), data @ Q @ data  # too far out for Imhof's integral
+        exact, observed = GeneralizedChi2(weights_of(Q, N)), (data @ Q @ data).real  # too far out for Imhof
         expected = (observed - exact.mean()) / exact.std(), exact.sf(observed)
         assert_allclose((found.value, found.p_value), expected, rtol=1e-6)
 

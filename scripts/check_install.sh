@@ -10,7 +10,16 @@ trap 'rm -rf "$scratch"' EXIT
 
 .venv/bin/python -m build --outdir "$scratch/dist" . >"$scratch/build.log" 2>&1 || { cat "$scratch/build.log"; exit 1; }
 cd "$scratch"
-for package in dist/*.whl dist/*.tar.gz "git+file://$checkout"; do
+repository=$checkout
+if [ ! -e "$checkout/.git" ]; then
+    echo "This folder has no git history, so the git install uses a repository made from the sdist."
+    repository=$scratch/repository
+    git init --quiet "$repository"
+    tar -xzf dist/*.tar.gz -C "$repository" --strip-components=1
+    git -C "$repository" add --all
+    git -C "$repository" -c user.name=check-install -c user.email= commit --quiet --message "The sdist"
+fi
+for package in dist/*.whl dist/*.tar.gz "git+file://$repository"; do
     echo "== ${package##*/}"
     "$checkout/.venv/bin/python" -m venv --clear environment
     environment/bin/pip install --quiet --no-compile "$package" >install.log 2>&1 || { cat install.log; exit 1; }

@@ -4,7 +4,9 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-__all__ = ["check_count", "check_probability", "listing"]
+__all__ = ["STATISTICS", "check_count", "check_probability", "listing"]
+
+STATISTICS = ("df", "dfcc", "np", "npmv", "npcc")
 
 
 def check_probability(value: Any, name: str) -> float:

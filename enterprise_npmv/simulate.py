@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from enterprise.pulsar import FeatherPulsar
+from enterprise_extensions.model_utils import get_tspan
 from scipy.constants import Julian_year as YEAR
 from scipy.constants import day as DAY
 
@@ -76,7 +77,7 @@ def simulate_array(
     names, positions, spans, precisions = _choose_pulsars(count, rng)
     psrs = [_observe(*row, cadence_days, rng) for row in zip(names, positions, spans, precisions, strict=True)]
 
-    span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
+    span = get_tspan(psrs)
     background = rng.standard_normal((count, 2 * _GW_FREQUENCIES))
     if correlated:
         background = np.linalg.cholesky(cross_correlations("hd", positions) + np.eye(count)) @ background

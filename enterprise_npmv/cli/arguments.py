@@ -4,11 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from .._checks import STATISTICS
 from .._version import __version__
 
 __all__ = ["build_parser"]
-
-_STATISTICS = ("df", "dfcc", "np", "npmv", "npcc")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -73,9 +72,9 @@ def _add_array(parser: argparse.ArgumentParser, statistics: str) -> None:
         "--statistic",
         action="append",
         type=str.lower,
-        choices=_STATISTICS,
+        choices=STATISTICS,
         metavar="NAME",
-        help=f"{', '.join(_STATISTICS)}; repeat for several (default: {statistics})",
+        help=f"{', '.join(STATISTICS)}; repeat for several (default: {statistics})",
     )
     add("--gw-frequencies", type=int, metavar="K", help="of the common process (default: 14)")
     add("--red-frequencies", type=int, metavar="K", help="of each pulsar's red noise (default: 30)")

@@ -61,8 +61,7 @@ def detect(args: argparse.Namespace) -> Report:
 
 
 def _detect_over_chain(args: argparse.Namespace, options: dict[str, Any]) -> Report:
-    paths = args.chain[0] if len(args.chain) == 1 else args.chain
-    chain = read_chain(paths, names=args.names, burn=args.burn)
+    chain = read_chain(args.chain, names=args.names, burn=args.burn)
     if chain.names is None and args.model is None and args.gamma is None:
         raise ValueError("the chain has no parameter names; give them with --names, or fix the model with --gamma")
     chain.usable_rows(nmodel=args.nmodel)  # fails before the pulsars are read

@@ -17,7 +17,7 @@ __all__ = ["open_executor"]
 def open_executor(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is not None:
         with import_extra("distributed", "dask", "--scheduler").Client(scheduler) as client:
-            yield client.get_executor(pure=False)
+            yield client  # a run takes its executor itself
     elif jobs is not None and check_count(jobs, "--jobs") > 1:
         # A forked worker would inherit the model's gigabytes and BLAS's threads.
         with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent) as pool:

@@ -1,6 +1,5 @@
 """The DetectionStatistic interface of enterprise_extensions' development branch."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from .._checks import check_count
 from .._types import Array, Params
 from ..chi2 import GeneralizedChi2
 from ..pta.pair import ModelPair
-from ..theory.blocks import block_slices, inner, zero_blocks
-from ..theory.filters import neyman_pearson, statistic_name
-from ..theory.hypotheses import Hypotheses, from_difference, whitened_filter
+from ..theory.blocks import block_slices, zero_blocks
+from ..theory.filters import neyman_pearson, normalized, statistic_name
+from ..theory.hypotheses import Hypotheses, from_difference, whitened_data, whitened_filter
 from ..theory.results import FIVE_SIGMA, Detection
 from .analysis import MAX_MODES, check_size
 
@@ -39,12 +38,12 @@ class DetectionStatistic:
 
     def detect(self, params: Params, statistic: str | None = None, *, fap: float = FIVE_SIGMA) -> Detection:
         """Return the centred value, p-value and σ, as `OptimalStatistic.detect` does."""
-        data, _, hypotheses = self._reduce(params)
+        data, hypotheses = self._reduce(params)
         return hypotheses.detect(data, self._name if statistic is None else statistic, fap)
 
     def hypotheses(self, params: Params) -> Hypotheses:
         """Return the two hypotheses, in coordinates where the noise that they share is white."""
-        return self._reduce(params)[2]
+        return self._reduce(params)[1]
 
     def compute_os(self, params: Params) -> float:
         """Return the statistic with unit null variance, not centred."""
@@ -66,7 +65,7 @@ class DetectionStatistic:
         if remove_auto_terms and self._pair.null_is_correlated:
             raise ValueError("with a correlated null, NPMV does not follow from Q alone; call get_np_coordinates")
         optimal = neyman_pearson(np.asarray(Q, dtype=float))
-        return _normalized(zero_blocks(optimal, block_slices(sizes)) if remove_auto_terms else optimal)
+        return normalized(zero_blocks(optimal, block_slices(sizes)) if remove_auto_terms else optimal)
 
     def get_fixedpar_pval(self, params: Params, cutoff: float = 1e-6, limit: int = 200, epsabs: float = 1e-9) -> float:
         return self.detect(params).p_value
@@ -108,19 +107,14 @@ class DetectionStatistic:
         curves = [getattr(distribution, kind)(points) for distribution in (null, signal) for kind in kinds]
         return (points - null.mean() if self._autocorrelations else points, *curves)
 
-    def _reduce(self, params: Params) -> tuple[Array, Array, Hypotheses]:
+    def _reduce(self, params: Params) -> tuple[Array, Hypotheses]:
         sizes = self._pair.block_sizes
         check_size(sum(sizes), self.max_modes)
         data, null, difference = self._pair.reduce(params)
-        return data, null, from_difference(null, difference, sizes, complex_data=False)
+        return data, from_difference(null, difference, sizes, complex_data=False)
 
     def _coordinates(self, params: Params, name: str, normalize: bool = True) -> tuple[float, Array, Array]:
-        data, null, hypotheses = self._reduce(params)
-        chi = linalg.solve_triangular(linalg.cholesky(null, lower=True), data, lower=True)
-        Q = whitened_filter(hypotheses, name)
-        unit = _normalized(Q)
+        data, hypotheses = self._reduce(params)
+        chi, Q = whitened_data(hypotheses, data), whitened_filter(hypotheses, name)
+        unit = normalized(Q)
         return float(chi @ unit @ chi), chi, unit if normalize else Q
-
-
-def _normalized(Q: Array) -> Array:
-    return Q / math.sqrt(2 * inner(Q, Q))

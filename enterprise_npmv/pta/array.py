@@ -44,7 +44,7 @@ class ArrayModel:
             for member, common in zip(members, self.common, strict=True)
         ]
         self._stacks = Latest(self._build_stacks, [name for pulsar in self.pulsars for name in pulsar.names])
-        self._spectra: PriorTable | None = None
+        self._spectra = Latest(self._build_spectra, [])
 
     def products(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Products:
         """Return the products under the `null`, for the PTA's own residuals unless others are given."""
@@ -60,11 +60,7 @@ class ArrayModel:
 
     def spectrum(self, values: Values) -> Array:
         """Return the common process's variances, one row per pulsar."""
-        if self._spectra is None:
-            columns = np.arange(self.frequencies.size)
-            entries = [(row, process, columns) for row, process in enumerate(self.common)]
-            self._spectra = PriorTable(entries, (len(entries), columns.size), values)
-        spectrum, dense = self._spectra.evaluate(values)
+        spectrum, dense = self._spectra(values).evaluate(values)
         if dense:
             raise ValueError(f"cannot handle the common process {self.signal!r}: its prior is a dense matrix")
         return spectrum
@@ -97,6 +93,11 @@ class ArrayModel:
             pulsar.keep_response = True
             data.append(pulsar.data(values, np.asarray(given)))
         return data
+
+    def _build_spectra(self, values: Values) -> PriorTable:
+        columns = np.arange(self.frequencies.size)
+        entries = [(row, process, columns) for row, process in enumerate(self.common)]
+        return PriorTable(entries, (len(entries), columns.size), values)
 
     def _build_stacks(self, values: Values) -> list[tuple[list[int], Stack]]:
         by_width: dict[int, list[int]] = {}

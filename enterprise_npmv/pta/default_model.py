@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from enterprise.signals import gp_signals, parameter, selections, signal_base, white_signals
-from enterprise_extensions import blocks
+from enterprise_extensions import blocks, model_utils
 
 from .._checks import check_count
 from .._types import Params
@@ -29,7 +29,7 @@ def default_model(
     check_names([psr.name for psr in psrs])
     if gamma is not None and not np.isfinite(gamma):
         raise ValueError(f"gamma must be finite, not {gamma}")
-    span = max(psr.toas.max() for psr in psrs) - min(psr.toas.min() for psr in psrs)
+    span = model_utils.get_tspan(psrs)
     shared = gp_signals.TimingModel(use_svd=True)
     if check_count(red_frequencies, "red_frequencies", least=0):
         shared += blocks.red_noise_block(Tspan=span, components=red_frequencies)

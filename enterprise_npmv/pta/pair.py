@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Params
+from ..theory.blocks import block_slices
 from ..theory.modes import Modes
 from .common import check_names
 from .parameters import Parameters, Values
@@ -48,9 +49,8 @@ class ModelPair:
         signal -= null
         variances = np.maximum(np.abs(null).max(axis=1), np.abs(signal).max(axis=1)) + 1e-200  # a scale per column
 
-        data = np.zeros(edges[-1])
-        for pulsar, start, stop in zip(self._pulsars, edges, edges[1:], strict=False):
-            block, merged = slice(start, stop), values[1] | values[0]
+        data, merged = np.zeros(edges[-1]), values[1] | values[0]
+        for pulsar, block in zip(self._pulsars, block_slices(self._sizes), strict=True):
             stack = Stack([pulsar], merged)
             X, Z = stack.solve(merged, 0.0, stack.data)
             modes = Modes.whiten(X[:, :, 0], Z, variances[None, block], np.zeros((1, 1)))

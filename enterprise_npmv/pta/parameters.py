@@ -79,7 +79,7 @@ class Parameters:
         names, entries = list(changes.keys()), [changes[name] for name in changes.keys()]  # noqa: SIM118
         given = {name: entries[column] for name, column in self.locate(names).items()}
         if names and not given:
-            raise ValueError(f"none of {listing([str(name) for name in names])} is a parameter of the model")
+            raise ValueError(f"none of {listing(names)} is a parameter of the model")
         merged = values | given
         for name, size in self.sampled.items():
             if size and name not in given:

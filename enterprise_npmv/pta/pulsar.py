@@ -11,7 +11,7 @@ from .elimination import FixedNoise
 from .memo import Latest
 from .parameters import Values
 from .signals import Process, arguments, detached, has_basis, names_of
-from .timing import plain_form, with_infinite_prior
+from .timing import plain_form, svd_basis, with_infinite_prior
 from .white import WhiteNoise, read_white_noise
 
 __all__ = ["PulsarModel", "PulsarSignals", "Reduction"]
@@ -38,6 +38,7 @@ class PulsarSignals:
                 self.processes.append(Process(signal))
             if signal.signal_type == "deterministic" or getattr(signal, "delay_params", None):
                 self._delays.append(signal)
+        self.takes_svd = any(svd_basis(signal) is not None for signal in collection.signals)
         self.white_names = [name for signal in self._white for name in names_of(signal)]
         self.delay_names = [name for signal in self._delays for name in names_of(signal)]
 
@@ -134,8 +135,10 @@ class PulsarModel:
     def _build_fixed_noise(self, values: Values) -> FixedNoise:
         white = self.signals.white_noise(values)
         noise = FixedNoise(white, *self.signals.joined(self._fixed, values, skip_svd=True))
-        # The SVD of dependent columns spans more than they do, and then that is the model.
-        return noise if noise.independent else FixedNoise(white, *self.signals.joined(self._fixed, values))
+        if self.signals.takes_svd and not noise.independent:
+            # The SVD of dependent columns spans more than they do, and then that is the model.
+            return FixedNoise(white, *self.signals.joined(self._fixed, values))
+        return noise
 
     def _solve_still_columns(self, values: Values) -> tuple[Reduction, Array]:
         merged = _ColumnSet()

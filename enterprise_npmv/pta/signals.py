@@ -100,7 +100,7 @@ class Process:
         }
         self.built = Latest(self._build, self.basis_names)
         self.prior = Latest(self._evaluate_prior, self.names)
-        self._power_law: list[PowerLaw | None] = []
+        self.power_law = Latest(self._fit_power_law, [])
 
     @property
     def is_chromatic(self) -> bool:
@@ -127,12 +127,6 @@ class Process:
         twins = [detached(process.built(values), keep_basis=True) for process in (self, other)]
         return np.asarray(type(self.signal).get_phicross(*twins, arguments(values, self.names)), dtype=float)
 
-    def power_law(self, values: Values) -> PowerLaw | None:
-        """Return the prior's closed form if it is enterprise's plain power law, which evaluates in bulk."""
-        if not self._power_law:
-            self._power_law.append(self._fit_power_law(values))
-        return self._power_law[0]
-
     def _build(self, values: Values) -> Any:
         """Return a private copy of the signal with its basis in place."""
         if not self.basis_names and not self.is_timing_model:
@@ -150,6 +144,7 @@ class Process:
         return prior
 
     def _fit_power_law(self, values: Values) -> PowerLaw | None:
+        """Return the prior's closed form if it is enterprise's plain power law, which evaluates in bulk."""
         if self.basis_names or len(self._priors) != 1 or inspect.unwrap(self._priors[0]._func) not in _POWER_LAWS:
             return None
         named = self.prior_keywords

@@ -8,7 +8,7 @@ from enterprise.signals import selections, utils
 
 from .._types import Array
 
-__all__ = ["plain_form", "with_infinite_prior"]
+__all__ = ["plain_form", "svd_basis", "with_infinite_prior"]
 
 _SVD = inspect.unwrap(utils.svd_tm_basis)
 _NORMED = selections.selection_func(inspect.unwrap(utils.normed_tm_basis))
@@ -18,15 +18,20 @@ def with_infinite_prior(design: Array) -> tuple[Array, Array]:
     return design, np.full(design.shape[1], 1e40)
 
 
+def svd_basis(signal: Any) -> Any:
+    """Return the signal's basis function if it is a timing model that takes an SVD, else None."""
+    if signal.signal_name not in ("linear timing model", "marginalizing linear timing model"):
+        return None
+    basis = signal.Mmat if signal.signal_type == "white noise" else next(iter(signal._bases.values()))
+    return basis if inspect.unwrap(basis._func) is _SVD else None
+
+
 def plain_form(signal: Any) -> tuple[Array, Array] | None:
     """Return the normalized design matrix and its variances for a timing model with an SVD basis, else None.
 
     An infinite prior sees only the span of the columns, which the SVD leaves as it is.
     """
-    if signal.signal_name not in ("linear timing model", "marginalizing linear timing model"):
-        return None
-    basis = signal.Mmat if signal.signal_type == "white noise" else next(iter(signal._bases.values()))
-    if inspect.unwrap(basis._func) is not _SVD:
+    if (basis := svd_basis(signal)) is None:
         return None
     with np.errstate(invalid="ignore"):
         design = basis(func=_NORMED)[0]

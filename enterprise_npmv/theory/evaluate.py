@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Array
 from .blocks import inner
 from .corner import corner_tail
+from .filters import normalized
 from .hypotheses import whitened_filter
 from .modes import Modes
 from .results import FIVE_SIGMA, Detection
@@ -79,8 +80,7 @@ def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple
             scale = 1 / math.sqrt(truncated.variance)
             return np.multiply(truncated.filter, scale, out=truncated.filter), kept, truncated.value
         del truncated
-    Q, data = whitened_filter(modes.hypotheses(), name), modes.data[modes.present]
-    Q = Q / math.sqrt(2 * inner(Q, Q))
+    Q, data = normalized(whitened_filter(modes.hypotheses(), name)), modes.data[modes.present]
     return Q, modes.present, float(data @ Q @ data - np.trace(Q))
 
 

@@ -1,26 +1,26 @@
 """The closed-form filters, in coordinates where the data are white under the null."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
+from .._checks import STATISTICS
 from .._types import Array
-from .blocks import block_slices, cholesky, invert_in_place, zero_blocks
+from .blocks import block_slices, cholesky, inner, invert_in_place, zero_blocks
 
 __all__ = [
-    "STATISTICS",
     "CorrelatedNull",
     "UncorrelatedNull",
-    "inverse_signal",
     "neyman_pearson",
+    "normalized",
     "signal_factor",
     "statistic_name",
     "unwhiten",
 ]
 
-STATISTICS = ("df", "dfcc", "np", "npmv", "npcc")
 SIGNAL = "the signal covariance (is the correlation pattern a valid one?)"
 
 
@@ -38,14 +38,14 @@ def signal_covariance(deflection: Array) -> Array:
     return covariance
 
 
-def inverse_signal(deflection: Array) -> Array:
-    """Return (I + B)⁻¹."""
-    return invert_in_place(signal_covariance(deflection), SIGNAL)
+def normalized(Q: Array) -> Array:
+    """Return the whitened filter scaled to unit null variance, for real data."""
+    return Q / math.sqrt(2 * inner(Q, Q))
 
 
 def neyman_pearson(deflection: Array) -> Array:
     """Return the whitened NP filter B(I + B)⁻¹ = I − (I + B)⁻¹."""
-    Q = inverse_signal(deflection)
+    Q = invert_in_place(signal_covariance(deflection), SIGNAL)
     diagonal = np.einsum("ij,ji->i", deflection, Q).real  # subtracting from 1 would lose a weak signal
     Q *= -1
     np.fill_diagonal(Q, diagonal)

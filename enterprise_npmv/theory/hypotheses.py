@@ -18,7 +18,7 @@ from .covariances import check_block_sizes, check_covariance
 from .npcc import optimize_filter, real_weights
 from .results import FIVE_SIGMA, Detection, OptimizedFilter, RocCurve
 
-__all__ = ["Hypotheses", "from_difference", "whitened_filter"]
+__all__ = ["Hypotheses", "from_difference", "whitened_data", "whitened_filter"]
 
 
 class Hypotheses:
@@ -72,8 +72,7 @@ class Hypotheses:
             raise ValueError(f"data must be {len(self._deflection)} finite numbers, and has shape {z.shape}")
         if not self.complex_data and np.iscomplexobj(z) and z.imag.any():
             raise ValueError("the data are complex, but the hypotheses were made with complex_data=False")
-        if self._factor is not None:
-            z = linalg.solve_triangular(self._factor, z, lower=True)
+        z = whitened_data(self, z)
         observed = float(np.vdot(z, whitened_filter(self, name, fap) @ z).real)
         null = self.null_distribution(name, fap)
         return Detection.from_tail(name.lower(), (observed - null.mean()) / null.std(), Tail(null, observed))
@@ -167,6 +166,11 @@ def from_difference(N: Array, difference: Array, block_sizes: Sequence[int], com
     half = linalg.solve_triangular(factor, difference, lower=True)
     deflection = linalg.solve_triangular(factor, half.conj().T, lower=True)
     return Hypotheses((deflection + deflection.conj().T) / 2, block_sizes, complex_data, factor)
+
+
+def whitened_data(hypotheses: Hypotheses, data: Array) -> Array:
+    """Return the data in the coordinates of `whitened_filter`."""
+    return data if hypotheses._factor is None else linalg.solve_triangular(hypotheses._factor, data, lower=True)
 
 
 def whitened_filter(hypotheses: Hypotheses, name: str, fap: float = FIVE_SIGMA) -> Array:

@@ -35,7 +35,7 @@ def test_the_statistic_is_not_centred_and_has_an_exact_p_value(make, dstype, nul
     weights = weights_of(Q, N)
     assert_allclose(stat.compute_os(params), dense.data @ Q @ dense.data / np.sqrt(2 * weights @ weights), rtol=1e-6)
     p_value = stat.get_fixedpar_pval(params, cutoff=0.5, limit=1, epsabs=1)
-    assert_allclose(p_value, GeneralizedChi2(weights).sf(dense.data @ Q @ dense.data), rtol=1e-5)
+    assert_allclose(p_value, GeneralizedChi2(weights).sf(dense.data @ Q @ dense.data), rtol=1e-6)
 
 
 def test_coordinates_reproduce_the_statistics(make):

@@ -150,7 +150,7 @@ def test_the_common_process_is_found_under_any_name(small, psrs, name):
     check_against_dense(psrs, lambda: build(BASE + common(name=name), psrs, small.noise), name, [("npmv", "curn")])
 
 
-def test_block_ecorr_equals_sherman_morrison_ecorr(small, psrs):
+def test_block_ecorr_equals_sparse_ecorr(small, psrs):
     ptas = [
         build(timing() + noise(inc_ecorr=False) + ecorr(m) + common(), psrs, small.noise) for m in ("block", "sparse")
     ]

@@ -7,7 +7,7 @@ demo: .venv/.package
 	$(BIN)/enterprise-npmv demo
 
 test: .venv/.dev
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(FLAGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -18,7 +18,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 tutorials: .venv/.dev
-	$(BIN)/python scripts/run_tutorials.py $(FLAGS)
+	$(BIN)/python -m scripts.run_tutorials $(FLAGS)
 
 check-install: .venv/.dev
 	bash scripts/check_install.sh

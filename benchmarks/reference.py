@@ -1,17 +1,15 @@
 """The 60 reference pulsars and their model."""
 
-import os
 import sys
-from pathlib import Path
 from typing import Any
 
 from enterprise_extensions import models
 
 from enterprise_npmv import read_noise, read_pulsars
+from scripts.reference_data import DATA
 
 __all__ = ["DATA", "best_fit", "load"]
 
-DATA = Path(os.environ.get("ENTERPRISE_NPMV_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 if not (DATA / "ng15").is_dir():
     sys.exit("this benchmark needs the reference data (see docs/checks.md); set ENTERPRISE_NPMV_DATA to its folder")
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 from enterprise_npmv import OptimalStatistic, simulate_array
-from enterprise_npmv.theory import evaluate
+from enterprise_npmv.shortcut import evaluate
 
 from .measure import header, in_fresh_process, peak_megabytes, row, seconds
 

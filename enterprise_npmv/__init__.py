@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
+    from .checks.calibration import Calibration
     from .chi2 import GeneralizedChi2
-    from .inference.calibration import Calibration
     from .inference.detection_statistic import DetectionStatistic
-    from .inference.results import EmpiricalNull, MarginalizedDetection, Results, load_results
+    from .inference.results.base import Results
+    from .inference.results.empirical import EmpiricalNull
+    from .inference.results.loading import load_results
+    from .inference.results.marginalized import MarginalizedDetection
     from .inference.statistic import NPMVStatistic, OptimalStatistic
-    from .io.chain import Chain
-    from .io.chains import read_chain
+    from .io.chains import Chain, read_chain
     from .io.noise import read_noise
     from .io.pulsars import read_pulsars
     from .pta.default_model import default_model
@@ -45,12 +47,14 @@ __all__ = [
 # Names load on first use, because enterprise takes seconds to import and much of the package does without it.
 _HOMES = {
     "chi2": ("GeneralizedChi2",),
-    "inference.calibration": ("Calibration",),
+    "checks.calibration": ("Calibration",),
     "inference.detection_statistic": ("DetectionStatistic",),
-    "inference.results": ("EmpiricalNull", "MarginalizedDetection", "Results", "load_results"),
+    "inference.results.base": ("Results",),
+    "inference.results.empirical": ("EmpiricalNull",),
+    "inference.results.loading": ("load_results",),
+    "inference.results.marginalized": ("MarginalizedDetection",),
     "inference.statistic": ("NPMVStatistic", "OptimalStatistic"),
-    "io.chain": ("Chain",),
-    "io.chains": ("read_chain",),
+    "io.chains": ("Chain", "read_chain"),
     "io.noise": ("read_noise",),
     "io.pulsars": ("read_pulsars",),
     "pta.default_model": ("default_model",),

@@ -10,7 +10,8 @@ from scipy import special
 
 from ._checks import check_count
 from ._types import Array
-from .inference.results import EmpiricalNull, MarginalizedDetection
+from .inference.results.empirical import EmpiricalNull
+from .inference.results.marginalized import MarginalizedDetection
 from .theory import FIVE_SIGMA, Hypotheses, RocCurve, hellings_downs
 
 __all__ = ["plot_correlations", "plot_marginalized_p_values", "plot_marginalized_values", "plot_null", "plot_roc"]

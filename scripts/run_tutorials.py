@@ -9,7 +9,7 @@ import nbformat
 from nbclient import NotebookClient
 from traitlets.config import Config
 
-ROOT = Path(__file__).resolve().parents[1]
+from .reference_data import DATA, ROOT, VARIABLE
 
 
 def main() -> None:
@@ -17,9 +17,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true")
     parser.add_argument("notebooks", nargs="*", type=Path, default=sorted((ROOT / "tutorials").glob("*.ipynb")))
     args = parser.parse_args()
-    os.environ["ENTERPRISE_NPMV_DATA"] = str(
-        Path(os.getenv("ENTERPRISE_NPMV_DATA", ROOT.parent / "shared/data")).resolve()
-    )
+    os.environ[VARIABLE] = str(DATA)
     for path in args.notebooks:
         print(f"Running {path.name}", flush=True)
         notebook = nbformat.read(path, as_version=4)

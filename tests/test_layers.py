@@ -6,7 +6,23 @@ from importlib.util import resolve_name
 
 from .reference import ROOT
 
-ORDER = ["chi2", "theory", "pta", "io", "inference", "simulate", "plots", "figures", "cli"]
+ARRAYS_ONLY = ["chi2", "theory", "shortcut", "pairs", "posterior"]
+ORDER = [*ARRAYS_ONLY, "pta", "io", "runs", "checks", "inference", "simulate", "plots", "figures", "cli"]
+    "chi2",
+    "theory",
+    "shortcut",
+    "pairs",
+    "posterior",
+    "pta",
+    "io",
+    "runs",
+    "checks",
+    "inference",
+    "simulate",
+    "plots",
+    "figures",
+    "cli",
+]
 
 
 def imports():

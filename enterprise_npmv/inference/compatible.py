@@ -10,18 +10,19 @@ import numpy as np
 from .._checks import check_count
 from .._progress import progress_bar
 from .._types import Array, Params
+from ..pairs.estimates import fit_patterns, pair_correlations
 from ..pta.array import ArrayModel
 from ..pta.common import check_names
 from ..pta.matrices import FullProducts
 from ..pta.parameters import Values
+from ..runs.analysis import MAX_MODES, Analysis
+from ..runs.draws import Draws
+from ..runs.threads import blas_threads_for
+from ..shortcut.evaluate import estimate_amplitude
+from ..shortcut.modes import Modes
 from ..theory.correlations import PATTERNS, Pattern, cross_correlations, separations
-from ..theory.evaluate import estimate_amplitude
 from ..theory.filters import statistic_name
-from ..theory.modes import Modes
-from . import pairs
-from .analysis import MAX_MODES, Analysis
-from .draws import Draws
-from .threads import blas_threads_for
+from .templates import power_law_template, single_frequency_template
 from .upstream import UpstreamStatistic, model_orfs, models
 
 __all__ = ["CompatibleStatistic"]
@@ -111,7 +112,7 @@ class CompatibleStatistic(UpstreamStatistic):
         fgw: float | None = None,
         correlations: Sequence[Pattern] = _CORRELATIONS,
     ) -> Estimate:
-        """Return xi, rho, sig, and the amplitudes and errors of a joint fit of several patterns to the pairs."""
+        """Return xi, rho, sig, and the amplitudes and errors of a joint fit of several patterns to the"""
         return self._fitter(correlations, psd, fgw)(self._values(params))
 
     def compute_noise_marginalized_multiple_corr_os(
@@ -165,7 +166,7 @@ class CompatibleStatistic(UpstreamStatistic):
 
     def _template(self, values: Values, psd: str, fgw: float | None) -> Array:
         if psd == "spectrum":
-            return pairs.single_frequency_template(self._model.frequencies, fgw)
+            return single_frequency_template(self._model.frequencies, fgw)
         if psd != "powerlaw":
             raise ValueError(f"unknown psd {psd!r}; choose 'powerlaw' or 'spectrum'")
         index = self._model.common[0].prior_keywords.get("gamma")
@@ -178,7 +179,7 @@ class CompatibleStatistic(UpstreamStatistic):
                 stacklevel=4,
             )
         gamma = values[str(index)] if self.gamma_common is None else self.gamma_common
-        return pairs.power_law_template(self._model.frequencies, gamma)
+        return power_law_template(self._model.frequencies, gamma)
 
     def _estimate(self, values: Values, psd: str = "powerlaw", fgw: float | None = None) -> Estimate:
         analysis, template = self._analysis(), self._template(values, psd, fgw)
@@ -187,9 +188,9 @@ class CompatibleStatistic(UpstreamStatistic):
             analysis.check_size()
         with blas_threads_for(analysis.size):
             products = analysis.products(values)
-            rho, sig = pairs.pair_correlations(products.X, products.Z, template)
+            rho, sig = pair_correlations(products.X, products.Z, template)
             if from_pairs:
-                (estimate,), (error,) = pairs.fit_patterns(rho, sig, [analysis.correlation])
+                (estimate,), (error,) = fit_patterns(rho, sig, [analysis.correlation])
             else:
                 modes = Modes.whiten(products.X, products.Z, products.spectrum * (template > 0), analysis.correlation)
                 estimate, error = estimate_amplitude(modes, modes.with_template(products.Z, template), self.statistic)
@@ -204,8 +205,8 @@ class CompatibleStatistic(UpstreamStatistic):
 
         def fit(values: Values) -> Estimate:
             products = analysis.products(values)
-            rho, sig = pairs.pair_correlations(products.X, products.Z, self._template(values, psd, fgw))
-            return separations(positions), rho, sig, *pairs.fit_patterns(rho, sig, matrices)
+            rho, sig = pair_correlations(products.X, products.Z, self._template(values, psd, fgw))
+            return separations(positions), rho, sig, *fit_patterns(rho, sig, matrices)
 
         return fit
 

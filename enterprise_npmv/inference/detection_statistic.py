@@ -9,11 +9,11 @@ from .._checks import check_count
 from .._types import Array, Params
 from ..chi2 import GeneralizedChi2
 from ..pta.pair import ModelPair
+from ..runs.analysis import MAX_MODES, check_size
 from ..theory.blocks import block_slices, zero_blocks
 from ..theory.filters import neyman_pearson, normalized, statistic_name
 from ..theory.hypotheses import Hypotheses, from_difference, whitened_data, whitened_filter
 from ..theory.results import FIVE_SIGMA, Detection
-from .analysis import MAX_MODES, check_size
 
 __all__ = ["DetectionStatistic"]
 

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._columns import SAMPLER_COLUMNS
 from ._files import UNDECODED, Paths, as_paths, folder_files, read_text, reading
+from .chains.column_names import SAMPLER_COLUMNS
 
 __all__ = ["embedded_noise", "read_noise"]
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from .collection import PulsarSignals
 from .common import check_names, common_frequencies, find_common, sky_positions
 from .memo import Latest
 from .parameters import Parameters, Values
 from .priors import PriorTable
-from .pulsar import PulsarModel, PulsarSignals
-from .stack import Stack
+from .pulsar import PulsarModel
+from .stack import Stack, Stacks
 
 __all__ = ["ArrayModel", "Products", "includes_common"]
 
@@ -43,19 +44,13 @@ class ArrayModel:
             PulsarModel(member, [common], [p for p in member.processes if p is not common], self.parameters.sampled)
             for member, common in zip(members, self.common, strict=True)
         ]
-        self._stacks = Latest(self._build_stacks, [name for pulsar in self.pulsars for name in pulsar.names])
+        self._stacks = Stacks(self.pulsars)
         self._spectra = Latest(self._build_spectra, [])
 
     def products(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Products:
         """Return the products under the `null`, for the PTA's own residuals unless others are given."""
         spectrum = self.spectrum(values)
-        in_null = spectrum * includes_common(null)
-        X, Z = np.empty(spectrum.shape), np.empty((*spectrum.shape, spectrum.shape[1]))
-        replaced = None if residuals is None else self._data(values, residuals)
-        for rows, stack in self._stacks(values):
-            data = stack.data if replaced is None else np.array([replaced[row] for row in rows])[:, :, None]
-            solved, Z[rows] = stack.solve(values, in_null[rows], data)
-            X[rows] = solved[:, :, 0]
+        X, Z = self._stacks.solve(values, spectrum * includes_common(null), residuals)
         return Products(X, Z, spectrum)
 
     def spectrum(self, values: Values) -> Array:
@@ -82,28 +77,10 @@ class ArrayModel:
             digest.update(pulsar.signals.residuals.astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def _data(self, values: Values, residuals: Sequence[Array]) -> list[Array]:
-        if len(residuals) != len(self.pulsars):
-            raise ValueError(f"residuals must hold one array for each of the {len(self.pulsars)} pulsars")
-        data = []
-        for pulsar, given in zip(self.pulsars, residuals, strict=True):
-            shape = pulsar.signals.residuals.shape
-            if np.shape(given) != shape or not np.isfinite(given).all():
-                raise ValueError(f"the residuals of {pulsar.signals.name} must be {shape[0]} finite numbers")
-            pulsar.keep_response = True
-            data.append(pulsar.data(values, np.asarray(given)))
-        return data
-
     def _build_spectra(self, values: Values) -> PriorTable:
         columns = np.arange(self.frequencies.size)
         entries = [(row, process, columns) for row, process in enumerate(self.common)]
         return PriorTable(entries, (len(entries), columns.size), values)
-
-    def _build_stacks(self, values: Values) -> list[tuple[list[int], Stack]]:
-        by_width: dict[int, list[int]] = {}
-        for row, pulsar in enumerate(self.pulsars):
-            by_width.setdefault(len(pulsar.reduce(values)[1]), []).append(row)
-        return [(rows, Stack([self.pulsars[row] for row in rows], values)) for rows in by_width.values()]
 
 
 def includes_common(null: str) -> bool:

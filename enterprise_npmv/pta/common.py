@@ -9,8 +9,8 @@ import numpy as np
 
 from .._checks import listing
 from .._types import Array
+from .collection import PulsarSignals
 from .parameters import Values
-from .pulsar import PulsarSignals
 from .signals import Process
 
 __all__ = ["check_names", "common_frequencies", "find_common", "sky_positions"]

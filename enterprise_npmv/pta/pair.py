@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Params
+from ..shortcut.modes import Modes
 from ..theory.blocks import block_slices
-from ..theory.modes import Modes
+from .collection import PulsarSignals
 from .common import check_names
 from .parameters import Parameters, Values
-from .pulsar import PulsarModel, PulsarSignals
+from .pulsar import PulsarModel
 from .signals import Process
 from .stack import Stack
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from .._types import Array
 from .elimination import condition
+from .memo import Latest
 from .parameters import Values
 from .priors import PriorTable
 from .pulsar import PulsarModel
 
-__all__ = ["Stack"]
+__all__ = ["Stack", "Stacks"]
 
 
 class Stack:
@@ -40,3 +41,42 @@ class Stack:
             gram[row][columns] = root.T @ gram[row][columns]
             data[row][columns] = root.T @ data[row][columns]
         return condition(gram, data, variances, self._count)
+
+
+class Stacks:
+    """All the pulsars of an array, in one `Stack` for each width."""
+
+    def __init__(self, pulsars: Sequence[PulsarModel]) -> None:
+        self._pulsars = pulsars
+        self._stacks = Latest(self._build, [name for pulsar in pulsars for name in pulsar.names])
+
+    def solve(
+        self, values: Values, target_variances: Array, residuals: Sequence[Array] | None = None
+    ) -> tuple[Array, Array]:
+        """Return each pulsar's X and Z, for the PTA's own residuals unless others are given."""
+        shape = target_variances.shape
+        X, Z = np.empty(shape), np.empty((*shape, shape[1]))
+        replaced = None if residuals is None else self._data(values, residuals)
+        for rows, stack in self._stacks(values):
+            data = stack.data if replaced is None else np.array([replaced[row] for row in rows])[:, :, None]
+            solved, Z[rows] = stack.solve(values, target_variances[rows], data)
+            X[rows] = solved[:, :, 0]
+        return X, Z
+
+    def _data(self, values: Values, residuals: Sequence[Array]) -> list[Array]:
+        if len(residuals) != len(self._pulsars):
+            raise ValueError(f"residuals must hold one array for each of the {len(self._pulsars)} pulsars")
+        data = []
+        for pulsar, given in zip(self._pulsars, residuals, strict=True):
+            shape = pulsar.signals.residuals.shape
+            if np.shape(given) != shape or not np.isfinite(given).all():
+                raise ValueError(f"the residuals of {pulsar.signals.name} must be {shape[0]} finite numbers")
+            pulsar.keep_response = True
+            data.append(pulsar.data(values, np.asarray(given)))
+        return data
+
+    def _build(self, values: Values) -> list[tuple[list[int], Stack]]:
+        by_width: dict[int, list[int]] = {}
+        for row, pulsar in enumerate(self._pulsars):
+            by_width.setdefault(len(pulsar.reduce(values)[1]), []).append(row)
+        return [(rows, Stack([self._pulsars[row] for row in rows], values)) for rows in by_width.values()]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from enterprise_npmv import NPMVStatistic, OptimalStatistic, default_model, simulate_array
-from enterprise_npmv.inference.threads import single_blas_thread
+from enterprise_npmv.runs.threads import single_blas_thread
 
 from ..dense import DenseArray, imhof_sf, off_diagonal, paper_filter, weights_of
 

@@ -1,0 +1,1 @@
+"""Checks on a p-value: goodness of fit, calibration, robustness and empirical nulls."""

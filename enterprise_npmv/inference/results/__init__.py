@@ -1,0 +1,1 @@
+"""The results of long runs, which can be saved."""

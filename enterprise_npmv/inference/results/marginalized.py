@@ -1,0 +1,59 @@
+"""The result of a test over posterior draws."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+from ...chi2.distribution import gaussian_sigma
+from .base import SavedResult
+
+__all__ = ["MarginalizedDetection"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarginalizedDetection(SavedResult):
+    """A test over posterior draws. `rows` count from the chain's first row, and `burn` rows were not drawn from."""
+
+    kind = "marginalized"
+    _summary = ("value", "p_value", "p_value_error", "sigma")
+
+    burn: int
+    rows: Array
+    values: Array
+    log_p_values: Array
+    sigmas: Array
+
+    @property
+    def p_values(self) -> Array:
+        return np.exp(self.log_p_values)
+
+    @property
+    def value(self) -> float:
+        """The mean of the draws' values."""
+        return float(self.values.mean())
+
+    @property
+    def p_value(self) -> float:
+        """The posterior predictive p-value: the mean of the draws' p-values."""
+        return float(self.p_values.mean())
+
+    @property
+    def p_value_error(self) -> float:
+        """The Monte Carlo standard error of `p_value` for draws from this chain; NaN for a single draw."""
+        if self.rows.size < 2:
+            return math.nan
+        largest = self.log_p_values.max()
+        return float(np.exp(self.log_p_values - largest).std(ddof=1) * np.exp(largest) / math.sqrt(self.rows.size))
+
+    @property
+    def sigma(self) -> float:
+        """The one-sided Gaussian equivalent of `p_value`."""
+        tails = special.logsumexp([self.log_p_values, special.log_ndtr(self.sigmas)], axis=1)
+        return gaussian_sigma(*(tails - math.log(self.rows.size)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"p_values": self.p_values.tolist()}

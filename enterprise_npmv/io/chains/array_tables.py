@@ -1,0 +1,115 @@
+"""Chains held as arrays: in memory, or in .npy, feather and la_forge files."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._types import Array
+from .._files import reading
+from .column_names import Table, clean_names
+
+__all__ = ["INDEX_NAME", "from_object", "load_npy", "read_core", "read_feather"]
+
+# What pandas calls an index that has no name of its own, once it has been through a file.
+INDEX_NAME = re.compile(r"|index|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
+
+
+def from_object(source: Any, label: str = "the chain") -> Table:
+    """Return an array, a DataFrame, a pyarrow Table or a la_forge Core as a `Table`."""
+    if hasattr(source, "column_names"):
+        return _from_columns(source.column_names, source.columns, source.num_rows, label)
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return _from_frame(source, label)
+    if hasattr(source, "chain") and hasattr(source, "params"):
+        return Table(_numbers(source.chain, label), clean_names(source.params), label, getattr(source, "burn", 0))
+    if isinstance(source, np.ndarray) and source.dtype.names and source.ndim == 1:
+        return _from_columns(source.dtype.names, (source[name] for name in source.dtype.names), len(source), label)
+    return Table(_numbers(source, label), None, label)
+
+
+def load_npy(path: Path) -> Array:
+    """Load a .npy file without running any pickle inside it."""
+    with reading(path, "a .npy file of numbers or strings"):
+        return np.load(path, allow_pickle=False)
+
+
+def read_feather(path: Path) -> Table:
+    """Read a feather table with one column a parameter."""
+    from pyarrow import feather
+
+    with reading(path, "a feather table"):
+        table = feather.read_table(path)
+    if {"toas", "residuals"} <= set(table.column_names):
+        raise ValueError(f"{path} holds a pulsar, not a chain; give the sampler's output")
+    return from_object(table, str(path))
+
+
+def read_core(path: Path) -> Table:
+    """Read a la_forge core."""
+    import h5py
+
+    with reading(path, "a la_forge core"), h5py.File(path, "r") as file:
+        values, names = file["chain"][()], clean_names(file["params"][()])
+        burn = file["metadata/burn"][()] if "metadata/burn" in file else 0
+        burn = int(burn) if burn >= 1 else float(burn)
+    return Table(_numbers(values, str(path)), names, str(path), burn)
+
+
+def _numbers(source: Any, label: str) -> Array:
+    try:
+        if np.iscomplexobj(source):
+            raise TypeError("it is complex")
+        values = np.ma.filled(source.astype(float), np.nan) if np.ma.is_masked(source) else np.asarray(source, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{label} is not a table of real numbers ({error}); give an array, a DataFrame, a la_forge Core or a path"
+        ) from error
+    if values.ndim != 2:
+        raise ValueError(f"{label} has shape {values.shape}; give a 2-D table with one draw a row")
+    return values
+
+
+def _from_frame(frame: Any, label: str) -> Table:
+    if list(frame.columns) == list(range(frame.shape[1])):  # pandas' stand-in for no names
+        return Table(_numbers(frame, label), None, label)
+    names = clean_names(frame.columns)
+    if all(dtype == np.float64 for dtype in frame.dtypes) and not any(map(INDEX_NAME.fullmatch, names)):
+        return Table(frame.to_numpy(), names, label)  # a view, where pandas can give one
+    return _from_columns(names, (frame.iloc[:, i] for i in range(len(names))), len(frame), label)
+
+
+def _from_columns(names: Iterable[Any], columns: Iterable[Any], rows: int, label: str) -> Table:
+    """Gather the numeric columns. An index, labels and dates are no parameters, and are left out."""
+    labels = clean_names(names)
+    kept: list[str] = []
+    values = np.empty((rows, len(labels)), order="F")
+    for name, column in zip(labels, columns, strict=True):
+        numbers = None if INDEX_NAME.fullmatch(name) else _column_numbers(np.asarray(column), name, label)
+        if numbers is not None:
+            values[:, len(kept)] = numbers
+            kept.append(name)
+    unnamed = kept == [str(i) for i in range(len(kept))]
+    return Table(values[:, : len(kept)], None if unnamed else kept, label)
+
+
+def _column_numbers(column: Array, name: str, label: str) -> Array | None:
+    if column.ndim != 1 or column.dtype.kind in "cmM":
+        return None
+    if column.dtype.kind in "biuf":
+        return column
+    numbers, failed = np.empty(len(column)), []
+    for row, cell in enumerate(column):
+        try:
+            numbers[row] = float(cell)
+        except (TypeError, ValueError):
+            failed.append(row)
+    if not failed:
+        return numbers
+    if np.isnan(np.delete(numbers, failed)).all():
+        return None
+    raise ValueError(
+        f"{label}, row {failed[0]}: column {name} is {column[failed[0]]!r}, not a number; remove or repair that row"
+    )

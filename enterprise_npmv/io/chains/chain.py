@@ -1,0 +1,126 @@
+"""Posterior samples with their names, runs and burn-in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._types import Array
+
+__all__ = ["Burn", "Chain"]
+
+Burn: TypeAlias = int | float | Sequence[int | float] | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Chain:
+    """Posterior samples, one draw a row.
+
+    Attributes:
+        samples: Every row, burn-in included, without the sampler's own columns.
+        names: One name a column. None if the source has none; `samples` then keeps every column.
+        burn: How many rows are dropped by default, over all runs.
+        log_posterior: One value a row, or None if the source has none.
+    """
+
+    samples: Array
+    names: list[str] | None
+    burn: int = 0
+    log_posterior: Array | None = field(default=None, kw_only=True)
+    # (rows, burn-in) of each run where there are several, and the model picked when the chain was read.
+    _runs: tuple[tuple[int, int], ...] = field(default=(), kw_only=True)
+    _model: int | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        samples = np.asarray(self.samples, dtype=float)
+        if samples.ndim != 2:
+            raise ValueError(f"samples has shape {samples.shape}; pass a 2-D array with one draw a row")
+        object.__setattr__(self, "samples", samples)
+        object.__setattr__(self, "burn", _burn_rows(self.burn, len(samples)))
+        if self.names is not None:
+            object.__setattr__(self, "names", [str(name).strip() for name in self.names])
+            if len(self.names) != samples.shape[1]:
+                raise ValueError(f"{len(self.names)} names for {samples.shape[1]} columns; give one name a column")
+        if self.log_posterior is not None and np.shape(self.log_posterior) != (len(samples),):
+            raise ValueError(f"log_posterior must hold one value for each of the {len(samples)} rows")
+        if self._runs and np.sum(self._runs, axis=0).tolist() != [len(samples), self.burn]:
+            raise ValueError("the rows and burn-in of a chain of several runs are fixed; pass burn= to read_chain")
+
+    def __repr__(self) -> str:
+        rows, width = self.samples.shape
+        parts = [f"{rows} rows", f"{width} {'unnamed columns' if self.names is None else 'parameters'}"]
+        if self._runs:
+            parts.append(f"{len(self._runs)} runs")
+        parts.append(f"burn={self.burn}")
+        if self._model is not None:
+            parts.append(f"nmodel={self._model}")
+        return f"Chain({', '.join(parts)})"
+
+    @property
+    def nmodel(self) -> Array | None:
+        """The model index of each row of a HyperModel chain, or None without an `nmodel` column."""
+        if self.names is None or "nmodel" not in self.names:
+            return None
+        return np.rint(self.samples[:, self.names.index("nmodel")]).astype(int)
+
+    def burned(self, burn: Burn = None) -> int:
+        """Return how many rows `burn` drops, over all runs."""
+        return sum(dropped for _, dropped in self._layout(burn))
+
+    def usable_rows(self, burn: Burn = None, nmodel: int | None = None) -> Array:
+        """Return the indices of the rows after each run's burn-in.
+
+        Args:
+            burn: A row count or a fraction in [0, 1) to drop from each run, or one of these for each run.
+                None takes the source's own.
+            nmodel: Keep the rows of this model only. Needed if the rows hold several.
+        """
+        pieces, start = [], 0
+        layout = self._layout(burn)
+        for number, (length, dropped) in enumerate(layout, 1):
+            if dropped >= length:
+                run = f"run {number}" if len(layout) > 1 else "the chain"
+                raise ValueError(f"a burn-in of {dropped} leaves none of the {length} rows of {run}; lower burn")
+            pieces.append(np.arange(start + dropped, start + length))
+            start += length
+        return self._rows_of_model(np.concatenate(pieces), self._model if nmodel is None else nmodel)
+
+    def _layout(self, burn: Burn) -> tuple[tuple[int, int], ...]:
+        """Return (rows, burn-in) for each run."""
+        runs = self._runs or ((len(self.samples), self.burn),)
+        if burn is None:
+            return runs
+        each: Any = burn if np.ndim(burn) else [burn] * len(runs)
+        if len(each) != len(runs):
+            raise ValueError(f"burn has {len(each)} values for {len(runs)} run(s); give one value, or one a run")
+        return tuple((length, _burn_rows(value, length)) for (length, _), value in zip(runs, each, strict=True))
+
+    def _rows_of_model(self, rows: Array, wanted: int | None) -> Array:
+        models = self.nmodel
+        if models is None:
+            if wanted is not None:
+                raise ValueError(f"nmodel={wanted} was asked for, but the chain has no nmodel column; leave it out")
+            return rows
+        models = models[rows]
+        present, counts = np.unique(models, return_counts=True)
+        listing = ", ".join(f"{model} ({count} rows)" for model, count in zip(present, counts, strict=True))
+        if wanted is None:
+            if len(present) > 1:
+                raise ValueError(
+                    f"the chain mixes models {listing}; pick one with read_chain(path, nmodel=...) or --nmodel"
+                )
+            return rows
+        if wanted not in present.tolist():
+            raise ValueError(f"no row after the burn-in has nmodel={wanted!r}; pick from {listing}")
+        return rows[models == wanted]
+
+
+def _burn_rows(burn: Any, length: int) -> int:
+    if isinstance(burn, Real) and not isinstance(burn, bool):
+        if isinstance(burn, Integral) and int(burn) >= 0:
+            return int(burn)
+        if 0 <= float(burn) < 1:
+            return int(round(float(burn) * length, 6))  # 0.29 * 100 falls just short of 29
+    raise ValueError(f"burn={burn!r} is neither a whole number of rows nor a fraction in [0, 1)")

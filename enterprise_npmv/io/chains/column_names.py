@@ -1,0 +1,159 @@
+"""From a table of numbers and its labels to a checked `Chain`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._checks import listing
+from ..._types import Array
+from .chain import Chain
+
+__all__ = ["SAMPLER_COLUMNS", "Table", "clean_names", "join_runs", "to_chain", "with_burn"]
+
+_TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
+_POSTERIOR = ("lnpost", "logp", "lnprob", "log_posterior")
+SAMPLER_COLUMNS = frozenset([*_TRAILING, *_POSTERIOR, "logl", "accept", "pt", "lnprior", "log_prior", "log_likelihood"])
+_ROWS_PER_CHECK = 4096
+
+
+@dataclass(frozen=True)
+class Table:
+    """One run as its source holds it. `locate` says where a row is, for messages."""
+
+    values: Array
+    names: list[str] | None
+    source: str
+    burn: int | float = 0
+    locate: Callable[[int], str] = "row {}".format
+
+
+def clean_names(names: Iterable[Any]) -> list[str]:
+    """Return names as stripped strings; HDF5 and .npy files hold them as bytes."""
+    return [(name.decode(errors="replace") if isinstance(name, bytes) else str(name)).strip() for name in names]
+
+
+def to_chain(table: Table, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
+    """Name the columns, check the values and set the sampler's columns aside."""
+    values = table.values
+    if values.size == 0:
+        raise ValueError(f"{table.source} holds no samples; check that the sampler has written some")
+    names = _reconcile(table, given)
+    if names is not None:
+        names = _fit(table, names, f"{len(names)} names", "give one name for each parameter column")
+    elif model_names is not None:
+        counted = f"no names, and the model has {len(model_names)} parameters"
+        names = _fit(table, list(model_names), counted, "give the names of its columns")
+    else:
+        # Any of the last four columns may turn out to be the sampler's, where -inf is normal.
+        width = values.shape[1]
+        _check_values(table, [str(i + 1) for i in range(width)], range(width - 4), range(max(width - 4, 0), width))
+        return Chain(values, None, table.burn)  # type: ignore[arg-type]
+
+    parameters = [i for i, name in enumerate(names) if name not in SAMPLER_COLUMNS]
+    if not parameters:
+        raise ValueError(f"{table.source} has the sampler's columns only; give a chain with parameters")
+    posterior = [names.index(name) for name in _POSTERIOR if name in names][:1]
+    _check_values(table, names, parameters, posterior)
+    kept = _without_repeats(table, names, parameters)
+    # A slice is a view, so the usual layouts are never copied.
+    samples = values[:, kept[0] : kept[-1] + 1] if kept[-1] - kept[0] + 1 == len(kept) else values[:, kept]
+    log_posterior = values[:, posterior[0]] if posterior else None
+    return Chain(samples, [names[i] for i in kept], table.burn, log_posterior=log_posterior)  # type: ignore[arg-type]
+
+
+def join_runs(runs: Sequence[Chain], sources: Sequence[str]) -> Chain:
+    """Stack runs in the column order of the first."""
+    first = runs[0]
+    if len(runs) == 1:
+        return first
+    samples = np.empty((sum(len(run.samples) for run in runs), first.samples.shape[1]))
+    start = 0
+    for run, source in zip(runs, sources, strict=True):
+        stop = start + len(run.samples)
+        samples[start:stop, _places(first, run, f"{sources[0]} and {source}")] = run.samples
+        start = stop
+    posteriors = [run.log_posterior for run in runs if run.log_posterior is not None]
+    return Chain(
+        samples,
+        first.names,
+        sum(run.burn for run in runs),
+        log_posterior=np.concatenate(posteriors) if len(posteriors) == len(runs) else None,
+        _runs=tuple((len(run.samples), run.burn) for run in runs),
+    )
+
+
+def with_burn(chain: Chain, burn: Any) -> Chain:
+    """Return the chain with `burn` as its own burn-in."""
+    return replace(chain, burn=chain.burned(burn), _runs=chain._layout(burn) if chain._runs else ())
+
+
+def _places(first: Chain, run: Chain, both: str) -> list[int] | slice:
+    """Return where each column of `run` goes among those of `first`."""
+    if first.names == run.names and first.samples.shape[1] == run.samples.shape[1]:
+        return slice(None)
+    if first.names is None or run.names is None:
+        raise ValueError(f"the columns of {both} cannot be aligned without names for both; give the names")
+    if unshared := sorted(set(first.names) ^ set(run.names)):
+        raise ValueError(f"only one of {both} has {listing(unshared)}; combine runs of the same model only")
+    return [first.names.index(name) for name in run.names]
+
+
+def _reconcile(table: Table, given: list[str] | None) -> list[str] | None:
+    """Let given names rename the source's own, but never move one to another column."""
+    own = table.names
+    if own is None or given is None:
+        return given if own is None else own
+    for index, name in enumerate(given):
+        if name in own and own[index : index + 1] != [name]:
+            raise ValueError(
+                f"{table.source} has {name} as column {own.index(name) + 1}, but the given names have it as column "
+                f"{index + 1}; leave the names out to use the chain's own"
+            )
+    rest = own[len(given) :]
+    return given + rest if SAMPLER_COLUMNS.issuperset(rest) or own[: len(given)] == given else given
+
+
+def _fit(table: Table, names: list[str], counted: str, way_out: str) -> list[str]:
+    """Return one name a column, adding or removing those of the sampler's trailing columns."""
+    width = table.values.shape[1]
+    if len(names) == width:
+        return names
+    names = list(names)
+    while names and names[-1] in SAMPLER_COLUMNS:
+        names.pop()
+    if width not in (len(names), len(names) + 4):
+        raise ValueError(
+            f"{table.source} has {width} columns but {counted}, which fit {len(names)} columns, or "
+            f"{len(names) + 4} with the sampler's four; {way_out}"
+        )
+    return (names + _TRAILING)[:width]
+
+
+def _check_values(table: Table, names: list[str], finite: Sequence[int], not_nan: Sequence[int]) -> None:
+    must_be_finite, must_be_number = np.zeros((2, len(names)), dtype=bool)
+    must_be_finite[list(finite)] = True
+    must_be_number[list(not_nan)] = True
+    for start in range(0, len(table.values), _ROWS_PER_CHECK):
+        block = table.values[start : start + _ROWS_PER_CHECK]
+        bad = (~np.isfinite(block) & must_be_finite) | (np.isnan(block) & must_be_number)
+        if bad.any():
+            row, column = np.argwhere(bad)[0]
+            value = "NaN" if np.isnan(block[row, column]) else block[row, column]
+            raise ValueError(
+                f"{table.source}, {table.locate(start + int(row))}: column {names[column]} is {value}; "
+                "remove or repair that row"
+            )
+
+
+def _without_repeats(table: Table, names: list[str], columns: list[int]) -> list[int]:
+    first: dict[str, int] = {}
+    for column in columns:
+        earlier = first.setdefault(names[column], column)
+        if earlier != column and not np.array_equal(table.values[:, earlier], table.values[:, column]):
+            raise ValueError(
+                f"{table.source}: columns {earlier + 1} and {column + 1} are both named {names[column]} "
+                "but differ; rename or remove one"
+            )
+    return list(first.values())

@@ -1,0 +1,1 @@
+"""Correlations of pulsar pairs. This layer knows X, Z and a spectrum."""

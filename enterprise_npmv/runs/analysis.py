@@ -1,0 +1,91 @@
+"""A reduced model together with the correlations that it is searched for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..pairs.estimates import pair_products
+from ..pta.array import ArrayModel, Products, includes_common
+from ..pta.parameters import Values
+from ..shortcut.modes import Modes
+from ..theory.correlations import Pattern
+from ..theory.filters import statistic_name
+from .checkpoint import RunIdentity
+from .threads import single_blas_thread
+
+__all__ = ["MAX_MODES", "Analysis", "check_size", "statistic_names"]
+
+MAX_MODES = 25_000
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`correlation` is the pattern evaluated at `positions`, with a zero diagonal."""
+
+    model: ArrayModel
+    pattern: Pattern
+    positions: Array
+    correlation: Array
+    max_modes: int
+
+    @property
+    def size(self) -> int:
+        """The number of modes, before those that a pulsar cannot see are dropped."""
+        return len(self.positions) * self.model.frequencies.size
+
+    def check_size(self) -> None:
+        check_size(self.size, self.max_modes)
+
+    def correlation_under(self, null: str) -> Array:
+        """Return what the signal adds to the null, which includes its autocorrelations if the null lacks them."""
+        return self.correlation if includes_common(null) else self.correlation + np.eye(len(self.correlation))
+
+    def products(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Products:
+        with single_blas_thread():  # what is cached here must not depend on which kind of call came first
+            return self.model.products(values, null, residuals)
+
+    def draw(self, values: Values, null: str, residuals: Sequence[Array] | None = None) -> tuple[Array, Array, Array]:
+        """Return X, Z and the common spectrum."""
+        products = self.products(values, null, residuals)
+        if (products.spectrum.max(axis=1) > 0).sum() < 2:
+            raise ValueError(f"the common process {self.model.signal!r} has no power at these parameters")
+        return products.X, products.Z, products.spectrum
+
+    def modes(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Modes:
+        return Modes.whiten(*self.draw(values, null, residuals), self.correlation_under(null))
+
+    def probe(self, values: Values) -> list[float]:
+        """Return positive numbers, two per pulsar, that change when the model or the correlations do."""
+        data, response = pair_products(*self.draw(values, "curn"))
+        return [*np.diag(data).tolist(), *((2 + self.correlation) ** 2 * response).sum(axis=1).tolist()]
+
+    def describe(self, identity: RunIdentity) -> dict[str, Any]:
+        """Return the settings that a result carries."""
+        return identity.settings | {
+            "pulsars": self.model.names,
+            "signal": self.model.signal,
+            "frequencies": self.model.frequencies[::2].tolist(),
+            "orf": self.pattern if isinstance(self.pattern, str) else getattr(self.pattern, "__name__", "custom"),
+            "model_sha256": identity.model,
+            "inputs_sha256": identity.inputs,
+        }
+
+
+def check_size(modes: int, max_modes: int) -> None:
+    """Refuse a problem whose dense matrices would be too large, before any work is spent on it."""
+    if modes > max_modes:
+        raise ValueError(
+            f"this array has up to {modes} modes, above the limit max_modes={max_modes}; its three dense matrices "
+            f"would need {3 * 8 * modes**2 / 2**30:.3g} GiB of memory. Raise max_modes, or use fewer common frequencies"
+        )
+
+
+def statistic_names(statistic: str | Sequence[str]) -> list[str]:
+    """Return one name or several as a list without repeats."""
+    names = [statistic_name(name) for name in ([statistic] if isinstance(statistic, str) else statistic)]
+    if not names:
+        raise ValueError("statistic must name at least one statistic")
+    return list(dict.fromkeys(names))

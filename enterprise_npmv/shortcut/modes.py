@@ -1,0 +1,78 @@
+"""The whitened, reduced-rank form of an array: B_ab = Γ_ab S_a S_bᵀ, kept as its factors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._types import Array
+from ..theory.blocks import block_slices
+from ..theory.hypotheses import Hypotheses
+
+__all__ = ["Modes"]
+
+_SINGULAR = 1e-15  # of a pulsar's largest eigenvalue
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Every pulsar's modes, as arrays of shape (pulsars, modes, …) with zeros where `present` is false.
+
+    `data` is χ = `projection` · X and `factor` is S. The diagonal of `correlation`, Γ, is 0 if the null
+    has the signal's autocorrelations, and 1 if not.
+    """
+
+    data: Array
+    factor: Array
+    projection: Array
+    present: Array
+    correlation: Array
+
+    @classmethod
+    def whiten(cls, X: Array, Z: Array, spectrum: Array, correlation: Array) -> "Modes":
+        """Diagonalize φ^½ Z φ^½ = UΛUᵀ for each pulsar, and leave out the modes that it cannot see."""
+        root = np.sqrt(spectrum)[:, None, :]
+        strengths, directions = np.linalg.eigh(Z * (root * root.transpose(0, 2, 1)))
+        present = strengths > np.maximum(_SINGULAR * strengths[:, -1:], 0)
+        scale = np.sqrt(np.where(present, strengths, 1))[:, :, None]
+        directions = directions.transpose(0, 2, 1) * present[:, :, None]
+        projection = directions / scale * root
+        return cls((projection @ X[:, :, None])[:, :, 0], directions * scale, projection, present, correlation)
+
+    def with_template(self, Z: Array, template: Array) -> "Modes":
+        """Return the same coordinates for a signal with the spectrum `template`."""
+        return replace(self, factor=self.projection @ Z * np.sqrt(template))
+
+    def shifted(self, phases: Array) -> "Modes":
+        """Return the modes of a basis sin(ωt + phase), cos(ωt + phase), with one phase per pulsar and frequency."""
+        turned = np.ascontiguousarray(self.factor).view(complex) * np.exp(-1j * phases)[:, None, :]
+        return replace(self, factor=turned.view(float))
+
+    def couplings(self) -> Array:
+        """Return the squared norm of each mode's row of B."""
+        own = self.factor.transpose(0, 2, 1) @ self.factor
+        partners = (self.correlation**2 @ own.reshape(len(own), -1)).reshape(own.shape)
+        return np.maximum(np.einsum("pkf,pkf->pk", self.factor @ partners, self.factor), 0)
+
+    def multiply(self, vectors: Array) -> Array:
+        """Return B · vectors, of shape (pulsars, modes, columns), without forming B."""
+        coefficients = self.factor.transpose(0, 2, 1) @ vectors
+        mixed = self.correlation @ coefficients.reshape(len(vectors), -1)
+        return self.factor @ mixed.reshape(coefficients.shape)
+
+    def deflection_statistic(self) -> float:
+        """Return χᵀBχ."""
+        return float(np.vdot(self.data, self.multiply(self.data[:, :, None])))
+
+    def deflection(self, kept: Array, dtype: DTypeLike = float) -> Array:
+        """Return B between the `kept` modes."""
+        sizes = kept.sum(axis=1)
+        rows = self.factor[kept].astype(dtype)
+        B = rows @ rows.T
+        for correlations, block in zip(self.correlation.astype(dtype), block_slices(sizes), strict=True):
+            B[block] *= correlations.repeat(sizes)
+        return B
+
+    def hypotheses(self) -> Hypotheses:
+        """Return the hypotheses for `data[present]`."""
+        return Hypotheses(self.deflection(self.present), self.present.sum(axis=1).tolist())

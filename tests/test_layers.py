@@ -8,21 +8,6 @@ from .reference import ROOT
 
 ARRAYS_ONLY = ["chi2", "theory", "shortcut", "pairs", "posterior"]
 ORDER = [*ARRAYS_ONLY, "pta", "io", "runs", "checks", "inference", "simulate", "plots", "figures", "cli"]
-    "chi2",
-    "theory",
-    "shortcut",
-    "pairs",
-    "posterior",
-    "pta",
-    "io",
-    "runs",
-    "checks",
-    "inference",
-    "simulate",
-    "plots",
-    "figures",
-    "cli",
-]
 
 
 def imports():

@@ -2,5 +2,6 @@
 
 from .chain import Burn, Chain
 from .reading import as_chain, read_chain
+from .saved_folder import check_chain_folder
 
-__all__ = ["Burn", "Chain", "as_chain", "read_chain"]
+__all__ = ["Burn", "Chain", "as_chain", "check_chain_folder", "read_chain"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from .._files import reading
+from ..opening import reading
 from .column_names import Table, clean_names
 
 __all__ = ["INDEX_NAME", "from_object", "load_npy", "read_core", "read_feather"]

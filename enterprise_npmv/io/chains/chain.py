@@ -1,13 +1,16 @@
 """Posterior samples with their names, runs and burn-in."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._types import Array
+from .saved_folder import Record, write_folder
 
 __all__ = ["Burn", "Chain"]
 
@@ -18,17 +21,35 @@ Burn: TypeAlias = int | float | Sequence[int | float] | None
 class Chain:
     """Posterior samples, one draw a row.
 
-    Attributes:
-        samples: Every row, burn-in included, without the sampler's own columns.
-        names: One name a column. None if the source has none; `samples` then keeps every column.
-        burn: How many rows are dropped by default, over all runs.
-        log_posterior: One value a row, or None if the source has none.
+    `read_chain` and `OptimalStatistic.sample_noise` return one, and every method that takes a chain accepts one.
+
+    Parameters
+    ----------
+    samples : array of shape (rows, columns)
+        Every row, burn-in included, without the sampler's own columns.
+    names : list of str or None
+        One name a column. None if the source has none; `samples` then keeps every column.
+    burn : int, default 0
+        How many rows are dropped by default, over all runs.
+    log_posterior : array of shape (rows,), optional
+        None if the source has none.
+    diagnostics : dict, optional
+        What the sampler reported, such as effective sizes, as plain JSON values. It is saved with the chain.
+
+    Each is also an attribute.
+
+    Examples
+    --------
+    >>> chain = Chain([[-14.9], [-14.6], [-14.7]], ["gw_log10_A"], burn=1)
+    >>> chain.samples[chain.usable_rows(), 0].tolist()
+    [-14.6, -14.7]
     """
 
     samples: Array
     names: list[str] | None
     burn: int = 0
     log_posterior: Array | None = field(default=None, kw_only=True)
+    diagnostics: dict[str, Any] = field(default_factory=dict, kw_only=True)
     # (rows, burn-in) of each run where there are several, and the model picked when the chain was read.
     _runs: tuple[tuple[int, int], ...] = field(default=(), kw_only=True)
     _model: int | None = field(default=None, kw_only=True)
@@ -66,16 +87,45 @@ class Chain:
         return np.rint(self.samples[:, self.names.index("nmodel")]).astype(int)
 
     def burned(self, burn: Burn = None) -> int:
-        """Return how many rows `burn` drops, over all runs."""
+        """Count the rows that a burn-in drops.
+
+        Parameters
+        ----------
+        burn : int, float or a list of them, optional
+            As for `usable_rows`.
+
+        Returns
+        -------
+        int
+            The number of rows dropped, over all runs.
+
+        Examples
+        --------
+        >>> Chain(np.zeros((100, 1)), ["gw_log10_A"]).burned(0.25)
+        25
+        """
         return sum(dropped for _, dropped in self._layout(burn))
 
     def usable_rows(self, burn: Burn = None, nmodel: int | None = None) -> Array:
         """Return the indices of the rows after each run's burn-in.
 
-        Args:
-            burn: A row count or a fraction in [0, 1) to drop from each run, or one of these for each run.
-                None takes the source's own.
-            nmodel: Keep the rows of this model only. Needed if the rows hold several.
+        Parameters
+        ----------
+        burn : int, float or a list of them, optional
+            A row count or a fraction in [0, 1) to drop from each run, or one of these for each run.
+            The default is the chain's own.
+        nmodel : int, optional
+            Keep the rows of this model of a HyperModel chain. Needed if the rows hold several.
+
+        Returns
+        -------
+        array of int
+            Indices into `samples`.
+
+        Examples
+        --------
+        >>> Chain(np.zeros((4, 1)), ["gw_log10_A"]).usable_rows(burn=0.5).tolist()
+        [2, 3]
         """
         pieces, start = [], 0
         layout = self._layout(burn)
@@ -86,6 +136,40 @@ class Chain:
             pieces.append(np.arange(start + dropped, start + length))
             start += length
         return self._rows_of_model(np.concatenate(pieces), self._model if nmodel is None else nmodel)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path | None:
+        """Write a folder that `read_chain` and la_forge open, with every number exact.
+
+        `read_chain` gives back the same rows, burn-in and diagnostics, and drops no further rows. la_forge drops a
+        quarter of any chain unless it is told otherwise: use ``Core(chaindir=folder, burn=chain.burn)``.
+
+        Parameters
+        ----------
+        folder : str or path
+            Created if need be. It gets chain_1.txt, pars.txt and chain_info.json.
+
+        Returns
+        -------
+        Path or None
+            Where a chain that was saved in this folder before now is: the subfolder previous_1, previous_2 and so on.
+
+        Raises
+        ------
+        FileExistsError
+            If the folder holds a chain that this method did not write. Nothing is changed.
+
+        Examples
+        --------
+        >>> stat.sample_noise(seed=0).save("curn")  # doctest: +SKIP
+        >>> chain = read_chain("curn")  # doctest: +SKIP
+        """
+        if self.names is None:
+            raise ValueError("a chain needs names to be saved; read it with read_chain(path, names=...)")
+        if not self.samples.size:
+            raise ValueError("the chain holds no samples, so there is nothing to save")
+        model = None if self._model is None else int(self._model)
+        record = Record(self.names, list(self._layout(None)), model, self.diagnostics)
+        return write_folder(Path(folder).expanduser(), self.samples, self.log_posterior, record)
 
     def _layout(self, burn: Burn) -> tuple[tuple[int, int], ...]:
         """Return (rows, burn-in) for each run."""

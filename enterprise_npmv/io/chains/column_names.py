@@ -80,7 +80,8 @@ def join_runs(runs: Sequence[Chain], sources: Sequence[str]) -> Chain:
         first.names,
         sum(run.burn for run in runs),
         log_posterior=np.concatenate(posteriors) if len(posteriors) == len(runs) else None,
-        _runs=tuple((len(run.samples), run.burn) for run in runs),
+        _runs=tuple(piece for run in runs for piece in run._layout(None)),
+        _model=first._model if all(run._model == first._model for run in runs) else None,
     )
 
 

@@ -1,17 +1,19 @@
 """Read posterior chains from samplers and data releases."""
 
 import os
-import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..._checks import listing
-from .._files import Paths, as_paths, folder_files, reading
+from ..opening import Paths, as_paths, folder_files, reading
 from .array_tables import from_object, load_npy, read_core, read_feather
 from .chain import Burn, Chain
 from .column_names import Table, clean_names, join_runs, to_chain, with_burn
+from .file_names import COLD_CHAIN, NAMES_FILE, OTHER_CHAIN
+from .saved_folder import CHAIN_FILE, RECORD_FILE, listed_name, read_record
 from .text_layout import looks_like_names
 from .text_tables import read_names, read_table
 
@@ -19,9 +21,6 @@ __all__ = ["as_chain", "read_chain"]
 
 Names: TypeAlias = Iterable[str] | str | os.PathLike[str] | None
 
-_COLD_CHAIN = re.compile(r"chain_1(\.0)?\.txt(\.gz)?")
-_OTHER_CHAIN = re.compile(r"(?!cov\.npy).*\.(core|feather|npy|csv)|chain\.txt")
-_NAMES_FILE = re.compile(r"(?:(?P<stem>.+)[._-])?(pars|params|names)\.(txt|npy)")
 _SAMPLER_BURN = 0.25
 
 
@@ -37,7 +36,8 @@ def read_chain(path: Paths, *, names: Names = None, burn: Burn = None, nmodel: i
             is a quarter of a PTMCMCSampler chain, a core's own burn-in, and nothing otherwise.
         nmodel: The model to use from a HyperModel chain.
     """
-    chain = replace(with_burn(_read_runs(path, _given_names(names), None), burn), _model=nmodel)
+    chain = with_burn(_read_runs(path, _given_names(names), None), burn)
+    chain = chain if nmodel is None else replace(chain, _model=nmodel)
     if nmodel is not None and chain.names is not None:
         chain.usable_rows(burn=0)  # refuses a model that the chain never visits
     return chain
@@ -64,13 +64,13 @@ def _read_runs(paths: Paths, given: list[str] | None, model_names: Sequence[str]
     for index, file in enumerate(files):
         if any(file.samefile(earlier) for earlier in files[:index]):
             raise ValueError(f"{file} is given twice; list each run once")
-    return join_runs([to_chain(_read_run(file, given), given, model_names) for file in files], list(map(str, files)))
+    return join_runs([_read_run(file, given, model_names) for file in files], list(map(str, files)))
 
 
 def _chain_file(folder: Path) -> Path:
-    files = [file for file in folder_files(folder) if not _NAMES_FILE.fullmatch(file.name)]
-    found = [file for file in files if _COLD_CHAIN.fullmatch(file.name)]
-    found = found or [file for file in files if _OTHER_CHAIN.fullmatch(file.name)]
+    files = [file for file in folder_files(folder) if not NAMES_FILE.fullmatch(file.name)]
+    found = [file for file in files if COLD_CHAIN.fullmatch(file.name)]
+    found = found or [file for file in files if OTHER_CHAIN.fullmatch(file.name)]
     if not found:
         raise FileNotFoundError(
             f"{folder} has no chain_1.txt or chain_1.0.txt; give a sampler's folder or a chain file"
@@ -82,7 +82,24 @@ def _chain_file(folder: Path) -> Path:
     return found[0]
 
 
-def _read_run(file: Path, given: list[str] | None) -> Table:
+def _read_run(file: Path, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
+    table, record = _read_table(file, given), None
+    if file.name == CHAIN_FILE and file.with_name(RECORD_FILE).is_file() and not (record := read_record(file.parent)):
+        warnings.warn(
+            f"{file} has changed since it was saved, so {RECORD_FILE} is ignored and the default burn-in is a quarter",
+            stacklevel=2,
+        )
+    if record is None:
+        return to_chain(table, given, model_names)
+    if table.names in (None, list(map(listed_name, record.names))):
+        table = replace(table, names=record.names)
+    chain, burn = to_chain(table, given, model_names), sum(burn for _, burn in record.runs)
+    with reading(file.with_name(RECORD_FILE), "the record of this chain", ValueError):
+        chain = replace(chain, burn=burn, diagnostics=record.diagnostics, _runs=(*record.runs,), _model=record.nmodel)
+    return chain if len(record.runs) > 1 else replace(chain, _runs=())
+
+
+def _read_table(file: Path, given: list[str] | None) -> Table:
     with reading(file, "a chain"), open(file, "rb") as stream:
         start = stream.read(8)
     suffix = file.suffix.lower()
@@ -99,12 +116,12 @@ def _read_run(file: Path, given: list[str] | None) -> Table:
         beside = _names_beside(file, required=given is None)
         if beside is not None and not set(beside) & set(table.names or ()):
             table = replace(table, names=beside)
-    return replace(table, burn=_SAMPLER_BURN) if _COLD_CHAIN.fullmatch(file.name) else table
+    return replace(table, burn=_SAMPLER_BURN) if COLD_CHAIN.fullmatch(file.name) else table
 
 
 def _names_beside(file: Path, required: bool) -> list[str] | None:
     """Return the names in `<stem>_pars.txt` or else `pars.txt`, and their like."""
-    matches = {path: _NAMES_FILE.fullmatch(path.name) for path in folder_files(file.parent) if path != file}
+    matches = {path: NAMES_FILE.fullmatch(path.name) for path in folder_files(file.parent) if path != file}
     for stem in (Path(file.name.removesuffix(".gz")).stem, None):
         paths = [path for path, match in matches.items() if match and match["stem"] == stem]
         lists = [_names_file(path) for path in paths]

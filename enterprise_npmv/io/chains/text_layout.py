@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._files import UNDECODED
+from ..opening import UNDECODED
 from .array_tables import INDEX_NAME
 from .column_names import SAMPLER_COLUMNS
 

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import UNDECODED, open_text, read_text
+from ..opening import UNDECODED, open_text, read_text
 from .column_names import Table
 from .text_layout import Layout, content, find_layout, is_number, is_row, looks_like_names
 
 __all__ = ["read_names", "read_table"]
 
 _SAMPLE_ROWS = 50
+_MAX_NAMES_CHARACTERS = 4_000_000
 
 
 def read_table(path: Path) -> Table:
@@ -47,7 +48,7 @@ def read_table(path: Path) -> Table:
 def read_names(path: Path) -> list[str]:
     """Read names written one a line or with separators, or as a JSON or Python list."""
     lines = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text(path, _MAX_NAMES_CHARACTERS, "lists of names").split("\n"), 1):
         text = content(line).replace("'", "")
         # Only a list's own brackets go: those of name[0] stay.
         if words := re.findall(r"(?:[^\s,;\[\]]|\[[\d,]+\])+", text):

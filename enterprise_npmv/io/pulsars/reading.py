@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._files import Paths, as_paths, folder_files, reading
-from ._timing import pair_files, read_par_tim
+from ..opening import Paths, as_paths, folder_files, reading
+from .par_tim import pair_files, read_par_tim
 
 __all__ = ["read_pulsars"]
 
@@ -90,7 +90,7 @@ def _read(file: Path, tims: dict[Path, Path]) -> list[Any]:
             with reading(file, "a feather pulsar"), redirect_stdout(StringIO()):
                 return [FeatherPulsar.read_feather(str(file))]
         case "hdf5":
-            from ._h5pulsar import read_h5pulsar
+            from .hdf5 import read_h5pulsar
 
             return [read_h5pulsar(file)]
         case "par":

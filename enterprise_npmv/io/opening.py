@@ -4,17 +4,34 @@ import codecs
 import gzip
 import io
 import os
+import re
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
-__all__ = ["UNDECODED", "Paths", "as_paths", "folder_files", "open_text", "read_text", "reading"]
+__all__ = [
+    "UNDECODED",
+    "Paths",
+    "as_paths",
+    "check_nesting",
+    "folder_files",
+    "open_text",
+    "read_json_text",
+    "read_text",
+    "reading",
+]
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
+
+# Limits far above real use. The largest noise files hold under a megabyte, and nest three deep.
+_MAX_JSON_CHARACTERS = 16_000_000
+_MAX_NESTING = 100
+_JSON_STRING_OR_FILLER = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^"\[\]{}]+', re.DOTALL)
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -54,7 +71,7 @@ def reading(path: Path | str, kind: str, errors: Any = Exception) -> Iterator[No
     except errors as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         kind_of_error = FileNotFoundError if isinstance(error, FileNotFoundError) else ValueError
-        raise kind_of_error(f"{path} cannot be read as {kind} ({cause}); check it, or get a fresh copy") from error
+        raise kind_of_error(f"{path} cannot be read as {kind} ({cause}); check that it is one, and whole") from error
 
 
 @contextmanager
@@ -69,10 +86,27 @@ def open_text(path: Path) -> Iterator[TextIO]:
             yield text
 
 
-def read_text(path: Path) -> str:
-    """Return the whole of a small text file."""
+def read_text(path: Path, most: int, kind: str) -> str:
+    """Return the whole of a text file of at most `most` characters. `kind` says what such files are."""
     with open_text(path) as text:
-        return text.read()
+        content = text.read(most + 1)
+    if len(content) > most:
+        raise ValueError(f"{path} is longer than {most:,} characters, the limit for {kind}; is it the right file?")
+    return content
+
+
+def read_json_text(path: Path) -> str:
+    """Return JSON that is safe to parse. Comment lines are emptied, not removed, so that line numbers hold."""
+    text = re.sub(r"(?m)^[ \t]*(#|//).*", "", read_text(path, _MAX_JSON_CHARACTERS, "JSON files"))
+    check_nesting(text, path)
+    return text
+
+
+def check_nesting(text: str, source: Path | str) -> None:
+    """Refuse JSON so deeply nested that the parser would run out of stack."""
+    steps = (1 if bracket in "[{" else -1 for bracket in _JSON_STRING_OR_FILLER.sub("", text))
+    if any(depth > _MAX_NESTING for depth in accumulate(steps)):
+        raise ValueError(f"{source} nests JSON deeper than the limit of {_MAX_NESTING} levels; is it the right file?")
 
 
 def _encoding(start: bytes) -> str:

@@ -7,9 +7,9 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
-from .._checks import listing
-from .._extras import import_extra
-from ._files import read_text, reading
+from ..._checks import listing
+from ..._extras import import_extra
+from ..opening import read_text, reading
 
 __all__ = ["pair_files", "read_par_tim"]
 
@@ -19,7 +19,11 @@ _PULSAR_NAME = re.compile(r"(?im)^[ \t]*PSR[JB]?[ \t]+(\S+)")
 
 def pair_files(pars: list[Path], tims: list[Path]) -> dict[Path, Path]:
     """Return the tim file of each par file."""
-    included = {(tim.parent / name).resolve() for tim in tims for name in _INCLUDE.findall(read_text(tim))}
+    included = {
+        (tim.parent / name).resolve()
+        for tim in tims
+        for name in _INCLUDE.findall(read_text(tim, 10**9, "par and tim files"))
+    }
     tims = [tim for tim in tims if tim.resolve() not in included]
     pairs: dict[Path, Path] = {}
     for par in pars:
@@ -39,7 +43,7 @@ def read_par_tim(par: Path, tim: Path) -> Any:
         from enterprise.pulsar import PintPulsar
 
         _quiet_pint()
-        par_text, tim_text = read_text(par), read_text(tim)
+        par_text, tim_text = read_text(par, 10**9, "par and tim files"), read_text(tim, 10**9, "par and tim files")
         # PINT finds included files from the tim file's path, so it has to open such a file itself.
         toas_source = str(tim) if _INCLUDE.search(tim_text) else StringIO(tim_text)
         with reading(f"{par} with {tim}", "a timing model and TOAs by PINT"):
@@ -48,7 +52,7 @@ def read_par_tim(par: Path, tim: Path) -> Any:
 
 
 def _tim_of(par: Path, tims: list[Path]) -> Path:
-    names = {_leading_name(par), *_PULSAR_NAME.findall(read_text(par))}
+    names = {_leading_name(par), *_PULSAR_NAME.findall(read_text(par, 10**9, "par and tim files"))}
     for matches in (
         [tim for tim in tims if tim.stem == par.stem],
         [tim for tim in tims if _leading_name(tim) in names],

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 from enterprise.pulsar import FeatherPulsar
 
-from .._types import Array
-from ._files import reading
+from ..._types import Array
+from ..opening import reading
 
 __all__ = ["read_h5pulsar"]
 

@@ -1,0 +1,140 @@
+"""The folder that `Chain.save` writes: PTMCMCSampler's two files, and a record of what they cannot say."""
+
+import hashlib
+import json
+import os
+import re
+import tempfile
+from dataclasses import asdict, dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._checks import listing
+from ..._types import Array
+from ..._version import __version__
+from ..opening import folder_files, open_text, read_json_text, reading
+from ..results import open_document
+from .file_names import COLD_CHAIN, NAMES_FILE, OTHER_CHAIN
+
+__all__ = ["CHAIN_FILE", "RECORD_FILE", "Record", "check_chain_folder", "listed_name", "read_record", "write_folder"]
+
+CHAIN_FILE, _NAMES_FILE, RECORD_FILE = "chain_1.txt", "pars.txt", "chain_info.json"
+# In the order of writing: a kill part of the way never leaves a chain without its record.
+_FILES = (RECORD_FILE, _NAMES_FILE, CHAIN_FILE)
+_FORMAT, _VERSION = "enterprise-npmv-chain", 1
+_SAMPLER_FILE = re.compile(r"chain(_[\d.]+|_hot)?\.(txt|fits)(\.gz)?")
+
+
+@dataclass(frozen=True)
+class Record:
+    """What is kept beside the rows. `runs` holds each run's number of rows and its burn-in."""
+
+    names: list[str]
+    runs: list[tuple[int, int]]
+    nmodel: int | None
+    diagnostics: dict[str, Any]
+
+
+def check_chain_folder(folder: str | os.PathLike[str]) -> None:
+    """Raise unless a chain can be saved in `folder`. Nothing is changed."""
+    folder = Path(folder).expanduser()
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise FileExistsError(f"cannot save a chain in {folder}: {nearest} is not a folder; choose a new folder")
+    if nearest == folder and (foreign := _foreign_files(folder)):
+        raise FileExistsError(
+            f"{folder} holds {listing(foreign)}, which enterprise-npmv did not save as a chain, and which a new "
+            "chain would replace or hide; choose a new or empty folder"
+        )
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise type(error)(f"cannot save a chain in {folder}: {error.strerror}; choose another folder") from None
+
+
+def write_folder(folder: Path, samples: Array, log_posterior: Array | None, record: Record) -> Path | None:
+    """Write a chain, and return the subfolder that now holds the earlier one, if there was one."""
+    check_chain_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".saving-", dir=folder) as name:
+        draft = Path(name)
+        _write_rows(draft / CHAIN_FILE, samples, log_posterior)
+        (draft / _NAMES_FILE).write_text("".join(f"{listed_name(name)}\n" for name in record.names), encoding="ascii")
+        head = {"format": _FORMAT, "format_version": _VERSION, "written_by": __version__}
+        document = head | {"sha256": _digest(draft / CHAIN_FILE)} | asdict(record)
+        (draft / RECORD_FILE).write_text(_strict_json(document), encoding="ascii")
+        kept = _set_aside(folder)
+        for file in _FILES:
+            (draft / file).replace(folder / file)
+    return kept
+
+
+def read_record(folder: Path) -> Record | None:
+    """Return the record of a saved chain, or None if the rows beside it are no longer those that were saved."""
+    path = folder / RECORD_FILE
+    document = open_document(read_json_text(path).encode(), path, _FORMAT, _VERSION)
+    with reading(path, "the record of a saved chain", (KeyError, TypeError, ValueError)):
+        runs = [(int(rows), int(burn)) for rows, burn in document["runs"]]
+        record = Record(list(map(str, document["names"])), runs, document["nmodel"], dict(document["diagnostics"]))
+        saved = document["sha256"]
+    chain = folder / CHAIN_FILE
+    return record if not chain.exists() or _digest(chain) == saved else None
+
+
+def listed_name(name: str) -> str:
+    """Return a name as pars.txt spells it: la_forge reads one ASCII word a line."""
+    return re.sub(r"""[^!-~]|[#,;"']""", "_", name) or "_"
+
+
+def _foreign_files(folder: Path) -> list[str]:
+    if (folder / RECORD_FILE).is_file():
+        try:
+            return [] if read_record(folder) else [CHAIN_FILE]
+        except ValueError:
+            return [RECORD_FILE]
+    patterns = (COLD_CHAIN, OTHER_CHAIN, NAMES_FILE, _SAMPLER_FILE)
+    found = {file.name for file in folder_files(folder) if any(pattern.fullmatch(file.name) for pattern in patterns)}
+    return sorted(found | {name for name in _FILES if os.path.lexists(folder / name)})
+
+
+def _set_aside(folder: Path) -> Path | None:
+    if not (earlier := [name for name in reversed(_FILES) if (folder / name).exists()]):
+        return None
+    kept = next(path for number in count(1) if not os.path.lexists(path := folder / f"previous_{number}"))
+    kept.mkdir()
+    for name in earlier:
+        (folder / name).replace(kept / name)
+    return kept
+
+
+def _write_rows(path: Path, samples: Array, log_posterior: Array | None) -> None:
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        for number, row in enumerate(samples):
+            # Scripts expect the log posterior fourth from the end. The other three of those columns are unknown.
+            trailing = [] if log_posterior is None else [float(log_posterior[number]), np.nan, np.nan, np.nan]
+            file.write("\t".join(map(repr, row.tolist() + trailing)) + "\n")
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _digest(path: Path) -> str:
+    """Hash the text, not the bytes, so that a copy with other line ends is the same chain."""
+    digest = hashlib.sha256()
+    with open_text(path) as text:
+        while block := text.read(2**20):
+            digest.update(block.encode())
+    return digest.hexdigest()
+
+
+def _strict_json(document: dict[str, Any]) -> str:
+    """Return JSON that any parser opens: NumPy's types become plain, and NaN and infinities become text."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        raise TypeError(f"diagnostics must hold plain JSON values, not a {type(value).__name__}")
+
+    return json.dumps(json.loads(json.dumps(document, default=plain), parse_constant=str), indent=1) + "\n"

@@ -3,25 +3,39 @@
 import json
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._files import UNDECODED, Paths, as_paths, folder_files, read_text, reading
+from .._checks import listing
 from .chains.column_names import SAMPLER_COLUMNS
+from .opening import UNDECODED, Paths, as_paths, check_nesting, folder_files, read_json_text, reading
 
-__all__ = ["embedded_noise", "read_noise"]
+__all__ = ["embedded_noise", "read_noise", "read_values"]
 
 Value: TypeAlias = float | list[float]
-Entry: TypeAlias = tuple[str, Value, str]  # key, value, and where it came from
 
 # Under such a key, a value that is no number is damage rather than a remark.
-_PARAMETER = re.compile(r".*(efac|equad|ecorr|gamma|log10_[A-Za-z]+)(_\d+)?")
+_PARAMETER = re.compile(r".*(efac|equad|ecorr|gamma|n_earth|log10_[A-Za-z]+)(_\d+)?")
 # Keys whose values can be numbers, and can differ between files, without being parameters.
 _BOOKKEEPING = re.compile(r"[_$#].*|(.*_)?(version|date|timestamp)|created|seed", re.IGNORECASE)
+_COMMON_PARAMETER = re.compile(r"(gwb?|cu?rn)_.*")
+_PULSAR = re.compile(r"[JB]\d{4}[-+]\d{2,4}[A-Za-z]*|[^_]+(?=_.*efac$)")
+# enterprise_extensions leaves the pulsar's name off the solar wind's density, even in a run on one pulsar.
+_SOLAR_WIND = re.compile(r"n_earth(_.*)?")
+
+
+class _Entry(NamedTuple):
+    """One value. `pulsar` is set if its source describes that pulsar alone."""
+
+    key: str
+    value: Value | None
+    source: str
+    pulsar: str | None
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -29,20 +43,54 @@ class _Pairs(list[tuple[str, Any]]):
 
 
 def read_noise(path: Paths) -> dict[str, Value]:
-    """Read parameter values from JSON files or from the `noisedict` in feather pulsars.
+    """Read noise values, or any other parameter values.
 
-    `path` is a file, a folder or a list of these. Nulls and bookkeeping are dropped, `log10_equad` becomes
-    `log10_tnequad`, and two different values for one key are an error.
+    Nulls and bookkeeping are dropped, and `log10_equad` becomes `log10_tnequad`. A log10 EQUAD or ECORR may be -inf,
+    which means none. Where files of one pulsar each do not all share one `n_earth`, each becomes `<pulsar>_n_earth`.
+
+    Parameters
+    ----------
+    path : str, path or a list of them
+        JSON files, feather pulsars with a `noisedict`, or folders of these.
+
+    Returns
+    -------
+    dict
+        A float, or a list of floats, for each name.
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged, or a name has two different values.
+
+    Warns
+    -----
+    UserWarning
+        If a parameter of the common process, such as `gw_gamma`, is null.
+
+    Examples
+    --------
+    >>> noise = read_noise("noise.json")  # doctest: +SKIP
+    >>> pta = default_model(read_pulsars("pulsars"), noise)  # doctest: +SKIP
     """
-    entries: list[Entry] = []
-    for given in as_paths(path, "noise"):
+    values = read_values(path, "noise")
+    if nulls := [key for key, value in values.items() if value is None and _COMMON_PARAMETER.fullmatch(key)]:
+        warnings.warn(f"{listing(nulls)} is null and was left out, so a model's own value would be used", stacklevel=2)
+    return _without_nulls(values)
+
+
+def read_values(path: Paths, kind: str) -> dict[str, Value | None]:
+    """Read as `read_noise` does, but keep None for a name that is only ever null. Messages call the file `kind`."""
+    entries: list[_Entry] = []
+    for given in as_paths(path, kind):
         files = [given]
         if given.is_dir():
             files = [file for file in folder_files(given) if file.suffix.lower() in (".json", ".feather")]
-        found = [entry for file in files for entry in _entries(_read_pairs(file), str(file))]
-        if not found:
+        found = [entry for file in files for entry in _file_entries(file)]
+        if all(entry.value is None for entry in found):
+            nulls = f", only nulls for {listing([entry.key for entry in found])}" if found else ""
             raise ValueError(
-                f'{given} holds no parameter values; give JSON such as {{"name": 1.0}}, or feather pulsars '
+                f'{given} holds no parameter values{nulls}; give JSON such as {{"name": 1.0}}, or feather pulsars '
                 "with a noisedict"
             )
         entries += found
@@ -51,22 +99,27 @@ def read_noise(path: Paths) -> dict[str, Value]:
 
 def embedded_noise(psrs: Iterable[Any]) -> dict[str, Value]:
     """Merge the pulsars' `noisedict` attributes by the rules of `read_noise`. Empty if they have none."""
-    return _merge(
-        entry
-        for psr in psrs
-        for entry in _entries((getattr(psr, "noisedict", None) or {}).items(), f"the noisedict of {psr.name}")
-    )
+    entries: list[_Entry] = []
+    for psr in psrs:
+        entries += _entries((getattr(psr, "noisedict", None) or {}).items(), f"the noisedict of {psr.name}", psr.name)
+        entries.append(_Entry("", None, "", psr.name))  # a pulsar without values must not inherit a solar wind either
+    return _without_nulls(_merge(entries))
 
 
-def _read_pairs(file: Path) -> Iterable[tuple[str, Any]]:
+def _without_nulls(values: dict[str, Value | None]) -> dict[str, Value]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _file_entries(file: Path) -> Iterator[_Entry]:
     if file.suffix.lower() == ".feather":
         from pyarrow import OSFile, ipc
 
         with reading(file, "a feather pulsar"), OSFile(str(file)) as stream:
-            metadata = ipc.open_file(stream).schema.metadata or {}
-            return (json.loads(metadata.get(b"json", "{}")).get("noisedict") or {}).items()
-    # Comment lines are emptied, not removed, so that line numbers hold.
-    text = re.sub(r"(?m)^[ \t]*(#|//).*", "", read_text(file))
+            text = (ipc.open_file(stream).schema.metadata or {}).get(b"json", b"{}").decode()
+            check_nesting(text, "its metadata")
+            metadata = json.loads(text)
+            return _entries((metadata.get("noisedict") or {}).items(), str(file), metadata.get("name"))
+    text = read_json_text(file)
     try:
         pairs = json.loads(text, object_pairs_hook=_Pairs, parse_int=float)
     except json.JSONDecodeError as error:
@@ -75,22 +128,26 @@ def _read_pairs(file: Path) -> Iterable[tuple[str, Any]]:
         ) from None
     if not isinstance(pairs, _Pairs):
         raise ValueError(f'{file} is not a JSON object; write it as {{"name": 1.0, ...}}')
-    return pairs
+    pulsars = _pulsars_in(key.strip() for key, _ in pairs) or _pulsars_in([file.name])
+    return _entries(pairs, str(file), pulsars.pop() if len(pulsars) == 1 else None)
 
 
-def _entries(pairs: Iterable[tuple[str, Any]], source: str) -> Iterator[Entry]:
+def _pulsars_in(names: Iterable[str]) -> set[str]:
+    return {match[0] for name in names if (match := _PULSAR.match(name))}
+
+
+def _entries(pairs: Iterable[tuple[str, Any]], source: str, pulsar: str | None) -> Iterator[_Entry]:
     for spelled, raw in pairs:
         key = spelled.strip()
-        if raw is None or key in SAMPLER_COLUMNS or _BOOKKEEPING.fullmatch(key):
+        if key in SAMPLER_COLUMNS or _BOOKKEEPING.fullmatch(key):
             continue
-        value = _value(raw, key, source)
-        if value is None:
+        value = None if raw is None else _value(raw, key, source)
+        if value is None and raw is not None:
             continue
-        if UNDECODED in key:
+        if UNDECODED in key and value is not None:
             raise ValueError(f"{source}: the key {key} is not UTF-8 or UTF-16; save the file as UTF-8")
-        # Before enterprise had two conventions, its EQUAD was the one that EFAC does not scale.
         renamed = re.sub(r"(?<![^_])log10_equad$", "log10_tnequad", key)
-        yield renamed, value, source if renamed == key else f"{source} (as {key})"
+        yield _Entry(renamed, value, source if renamed == key else f"{source} (as {key})", pulsar)
 
 
 def _value(raw: Any, key: str, source: str) -> Value | None:
@@ -101,10 +158,15 @@ def _value(raw: Any, key: str, source: str) -> Value | None:
     numbers = [number for number in map(_number, items) if number is not None]
     if not numbers and not _PARAMETER.fullmatch(key):
         return None
-    if not numbers or len(numbers) < len(items) or not all(map(math.isfinite, numbers)):
+    usable = all(math.isfinite(number) or (number == -math.inf and may_be_absent(key)) for number in numbers)
+    if not numbers or len(numbers) < len(items) or not usable:
         shown = "an object" if isinstance(raw, _Pairs | Mapping) else f"{raw!r:.60}"
         raise ValueError(f"{source}: {key} is {shown}; give it a finite number or a list of them, or remove it")
     return numbers if vector else numbers[0]
+
+
+def may_be_absent(name: str) -> bool:
+    return re.search(r"log10_((t2|tn)?equad|ecorr)$", name) is not None
 
 
 def _number(item: Any) -> float | None:
@@ -112,16 +174,37 @@ def _number(item: Any) -> float | None:
         return None if isinstance(item, bool) else float(item)
     if isinstance(item, str) and "_" not in item:  # float() reads "2023_06" as a number
         try:
-            return float(item)
+            return float(item.replace("\N{MINUS SIGN}", "-"))
         except ValueError:
             return None
     return None
 
 
-def _merge(entries: Iterable[Entry]) -> dict[str, Value]:
-    merged: dict[str, tuple[Value, str]] = {}
-    for key, value, source in entries:
-        first, first_source = merged.setdefault(key, (value, source))
-        if first != value:
-            raise ValueError(f"{key} is {first} in {first_source} but {value} in {source}; keep only one of them")
-    return {key: value for key, (value, _) in merged.items()}
+def _merge(entries: list[_Entry]) -> dict[str, Value | None]:
+    merged: dict[str, _Entry] = {}
+    private = _private_keys(entries)
+    for entry in entries:
+        key = f"{entry.pulsar}_{entry.key}" if entry.pulsar and entry.key in private else entry.key
+        first = merged.setdefault(key, entry)
+        if first.value is None:
+            merged[key] = entry
+        elif entry.value not in (None, first.value):
+            raise ValueError(
+                f"{key} is {first.value} in {first.source} but {entry.value} in {entry.source}; keep only one of them"
+            )
+    return {key: entry.value for key, entry in merged.items()}
+
+
+def _private_keys(entries: list[_Entry]) -> set[str]:
+    """Return the solar wind's keys that lack one value for all the pulsars."""
+    pulsars = _pulsars_in(entry.key for entry in entries) | {entry.pulsar for entry in entries if entry.pulsar}
+    winds: dict[str, list[_Entry]] = {}
+    for entry in entries:
+        if entry.value is not None and _SOLAR_WIND.fullmatch(entry.key):
+            winds.setdefault(entry.key, []).append(entry)
+    private = set()
+    for key, given in winds.items():
+        owners = {entry.pulsar for entry in given}
+        if any(entry.value != given[0].value for entry in given) or not (None in owners or owners >= pulsars):
+            private.add(key)
+    return private

@@ -1,39 +1,89 @@
-"""Correlations of pulsar pairs, and least-squares fits to them."""
+"""Correlations of pulsar pairs, with their errors and their covariance."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._types import Array
+from .covariance import cholesky_factor, product_covariance, whiten
+from .least_squares import Solution, least_squares
 
-__all__ = ["fit_patterns", "pair_correlations", "pair_products"]
+__all__ = [
+    "PairEstimates",
+    "check_sensitive",
+    "fit_patterns",
+    "of_pairs",
+    "pair_correlations",
+    "pair_products",
+    "scaled",
+]
+
+
+def of_pairs(matrix: Array) -> Array:
+    """Return the entries a < b of a matrix between pulsars, in the order that every list of pairs has."""
+    return matrix[np.triu_indices(len(matrix), 1)]
+
+
+def scaled(X: Array, Z: Array, spectrum: Array) -> tuple[Array, Array]:
+    """Return x = φ^½ X and z = φ^½ Z φ^½, in which the spectrum is 1 for every pulsar and column."""
+    root = np.sqrt(spectrum)
+    return X * root, Z * (root[..., :, None] * root[..., None, :])
 
 
 def pair_products(X: Array, Z: Array, spectrum: Array) -> tuple[Array, Array]:
     """Return X_aᵀφX_b and tr(Z_a φ Z_b φ) for all pairs of pulsars."""
-    root = np.sqrt(spectrum)
-    data = X * root
-    response = (Z * (root[..., :, None] * root[..., None, :])).reshape(len(Z), -1)
-    return data @ data.T, response @ response.T
+    x, z = scaled(X, Z, spectrum)
+    response = z.reshape(len(z), -1)
+    return x @ x.T, response @ response.T
+
+
+def check_sensitive(response: Array) -> None:
+    if not response.min() > 0:
+        raise ValueError(
+            "a pair of pulsars has no sensitivity to the common process at these parameters; check its amplitude, "
+            "and leave out any pulsar in which it has no power"
+        )
 
 
 def pair_correlations(X: Array, Z: Array, template: Array) -> tuple[Array, Array]:
     """Return the estimate ρ of each pair a < b, in units of the template, and its standard deviation σ."""
-    upper = np.triu_indices(len(X), 1)
-    data, response = (products[upper] for products in pair_products(X, Z, template))
-    if not response.min() > 0:
-        raise ValueError("a pair of pulsars has no sensitivity to the common process at these parameters")
+    data, response = map(of_pairs, pair_products(X, Z, template))
+    check_sensitive(response)
     return data / response, response**-0.5
 
 
 def fit_patterns(rho: Array, sigma: Array, correlations: Sequence[Array]) -> tuple[Array, Array]:
-    """Return the amplitudes of the correlation matrices that fit the pairs best, and their standard deviations."""
-    upper = np.triu_indices(len(correlations[0]), 1)
-    design = np.array([correlation[upper] for correlation in correlations]) / sigma
-    norms = np.linalg.norm(design, axis=1)
-    design /= norms[:, None]
-    normal = design @ design.T
-    if np.linalg.eigvalsh(normal)[0] < 1e-13:
-        raise ValueError(f"{rho.size} pairs cannot tell these {len(design)} correlation patterns apart")
-    covariance = np.linalg.inv(normal)
-    return covariance @ (design @ (rho / sigma)) / norms, np.sqrt(np.diag(covariance)) / norms
+    """Return the amplitudes of the correlation matrices that fit independent pairs best, and their errors."""
+    solution = least_squares(np.array([of_pairs(matrix) / sigma for matrix in correlations]), rho / sigma)
+    return solution.amplitudes, np.sqrt(np.diag(solution.covariance))
+
+
+class PairEstimates:
+    """The pairs at one set of noise parameters, in units of the model's spectrum.
+
+    Their covariance is for a background with that spectrum and the matrix `correlation`. It is built on first use.
+    """
+
+    def __init__(self, X: Array, Z: Array, spectrum: Array, correlation: Array) -> None:
+        self.rho, self.sig = pair_correlations(X, Z, spectrum)
+        self._z, self._correlation = scaled(X, Z, spectrum)[1], correlation
+
+    @cached_property
+    def covariance(self) -> Array:
+        covariance = product_covariance(self._z, self._z, self._correlation)
+        variances = self.sig**2
+        for row, variance in zip(covariance, variances, strict=True):
+            row *= variance * variances  # one product for both sides keeps the symmetry exact
+        covariance.flags.writeable = False  # the fits rely on it
+        return covariance
+
+    @cached_property
+    def _factor(self) -> Array:
+        return cholesky_factor(self.covariance)
+
+    def fit(self, design: Array, pair_covariance: bool) -> Solution:
+        """Fit the patterns that are the rows of `design`."""
+        rows = np.vstack([design, self.rho])
+        rows = whiten(rows, self._factor) if pair_covariance else rows / self.sig
+        return least_squares(rows[:-1], rows[-1])

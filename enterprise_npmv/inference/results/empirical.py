@@ -4,18 +4,41 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from ..._checks import check_probability
 from ..._types import Array
 from .base import SavedResult
 
-__all__ = ["EmpiricalNull"]
+__all__ = ["EmpiricalNull", "binomial_interval"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EmpiricalNull(SavedResult):
-    """The observed `value` among the `samples` that phase shifts or sky scrambles of the same data give."""
+    """The observed `value` among the `samples` that phase shifts or sky scrambles of the same data give.
+
+    Attributes
+    ----------
+    statistic, method : str
+        "dfcc" or "npmv", and "phase_shift" or "sky_scramble".
+    value : float
+        The statistic of the data as they are.
+    samples : ndarray
+        The statistic of each shift or scramble.
+    exceedances : int
+        How many samples reach `value`.
+    p_value, sigma : float
+        (exceedances + 1) / (N + 1), and its one-sided Gaussian equivalent.
+    settings, versions : dict
+        How the result was made.
+
+    Examples
+    --------
+    >>> shifts = stat.empirical_null(params, "phase_shift", N=1000, seed=0)
+    >>> shifts.p_value, shifts.confidence_interval()
+    >>> shifts.save("shifts.json")
+    """
 
     kind = "empirical"
     _summary = ("value", "p_value", "sigma", "exceedances")
@@ -40,11 +63,31 @@ class EmpiricalNull(SavedResult):
         return float(-special.ndtri(self.p_value)) if self.p_value < 1 else math.nan
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Return the Clopper-Pearson interval for the chance that a sample reaches the observed value."""
-        tail = (1 - check_probability(level, "level")) / 2
-        hits, misses = self.exceedances, self.samples.size - self.exceedances
-        low = float(special.betaincinv(hits, misses + 1, tail)) if hits else 0.0
-        return low, float(special.betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
+        """Return the Clopper-Pearson interval for the chance that a sample reaches the observed value.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        low, high : float
+
+        Examples
+        --------
+        >>> low, high = shifts.confidence_interval(0.9)
+        """
+        low, high = binomial_interval(self.exceedances, self.samples.size, check_probability(level, "level"))
+        return float(low), float(high)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the summary and every field as plain JSON values."""
         return super().to_dict() | {"confidence_interval_95": list(self.confidence_interval())}
+
+
+def binomial_interval(hits: int | Array, count: int, level: float) -> tuple[Array, Array]:
+    """Return Clopper and Pearson's bounds on a probability, from `hits` in `count` trials."""
+    tail, misses = (1 - level) / 2, count - hits
+    low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), misses + 1, tail), 0.0)
+    return low, np.where(misses > 0, special.betaincinv(hits + 1, np.maximum(misses, 1), 1 - tail), 1.0)

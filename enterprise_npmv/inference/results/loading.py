@@ -5,12 +5,15 @@ from typing import Any
 
 from ...io.results import read_results
 from .base import Results, SavedResult
+from .correlations import BinnedCorrelations, PatternFit, Spectrum
 from .empirical import EmpiricalNull
 from .marginalized import MarginalizedDetection
 
 __all__ = ["load_results"]
 
-_KINDS: dict[str, type[SavedResult]] = {kind.kind: kind for kind in (MarginalizedDetection, EmpiricalNull)}
+_KINDS: dict[str, type[SavedResult]] = {
+    kind.kind: kind for kind in (MarginalizedDetection, EmpiricalNull, PatternFit, BinnedCorrelations, Spectrum)
+}
 
 
 def load_results(path: str | os.PathLike[str]) -> Any:

@@ -1,0 +1,19 @@
+"""Figures for a paper. Each function draws on the axes that it is given, or on new ones, and returns them."""
+
+from .correlations import plot_binned, plot_correlations, plot_legendre
+from .marginalized import plot_marginalized_p_values, plot_marginalized_values
+from .null import plot_null
+from .roc import plot_roc, plot_roc_ratio
+from .spectrum import plot_spectrum
+
+__all__ = [
+    "plot_binned",
+    "plot_correlations",
+    "plot_legendre",
+    "plot_marginalized_p_values",
+    "plot_marginalized_values",
+    "plot_null",
+    "plot_roc",
+    "plot_roc_ratio",
+    "plot_spectrum",
+]

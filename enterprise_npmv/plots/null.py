@@ -1,0 +1,108 @@
+"""The null distribution, with the observed value."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from .._checks import check_probability
+from ..inference.results.empirical import EmpiricalNull, binomial_interval
+from ..theory import FIVE_SIGMA, Hypotheses
+from ..theory.blocks import block_slices
+from .style import COLOURS, NULLS, OBSERVED, THRESHOLD, axes, legend_above, threshold_label
+
+__all__ = ["plot_null"]
+
+_SAMPLES = "#7B3294"  # no statistic's colour
+_BAND = 0.95
+_BAND_POINTS = 400  # a step for each of a million samples would only swell the file
+_ROUNDING = 1e-10  # of the filter's largest entry
+
+
+def plot_null(
+    hypotheses: Hypotheses,
+    statistic: str,
+    value: float,
+    empirical: EmpiricalNull | None = None,
+    ax: Axes | None = None,
+    *,
+    fap: float = FIVE_SIGMA,
+    null: str | None = None,
+) -> Axes:
+    """Draw the null's chance of exceeding each value: exact, Gaussian and empirical, with the observed value.
+
+    Parameters
+    ----------
+    hypotheses : Hypotheses
+        From `OptimalStatistic.hypotheses`.
+    statistic : str
+        "dfcc", "npmv", "np", "df" or "npcc".
+    value : float
+        The observed value, such as `Detection.value`.
+    empirical : EmpiricalNull, optional
+        Phase shifts or sky scrambles of the same statistic. They are drawn with a 95% binomial band.
+    ax : Axes, optional
+    fap : float
+        The false-alarm probability that is marked, and that NPCC is tuned to.
+    null : {"curn", "no_gwb"}, optional
+        The null of `hypotheses`, for the label. By default the label says whether it has the signal's
+        autocorrelations, as CURN does.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> test = stat.detect(params, "npmv")
+    >>> plot_null(stat.hypotheses(params), "npmv", test.value)
+    """
+    fap, name = check_probability(fap, "fap"), statistic.lower()
+    distribution, title = hypotheses.null_distribution(name, fap), _null_title(hypotheses, null)
+    if empirical is not None and empirical.statistic != name:
+        raise ValueError(f"empirical holds samples of {empirical.statistic!r}, and the plot is of {name!r}")
+    ax, mean, width = axes(ax), distribution.mean(), distribution.std()
+
+    def exact(values: Any) -> Any:
+        return distribution.sf(mean + width * values)
+
+    rarest = 1 if empirical is None else 1 / empirical.samples.size
+    floor = max(min(fap, exact(value), rarest) / 10, 1e-300)
+    reach = [
+        value + 0.5,
+        (distribution.isf(floor) - mean) / width,
+        -2 if empirical is None else empirical.samples.max(),
+    ]
+    values = np.linspace(min(-2, value - 0.5), max(reach), 200)
+    ax.semilogy(values, exact(values), color=COLOURS[name], label="Exact")
+    ax.semilogy(values, special.ndtr(-values), color="0.5", linestyle="--", label="Gaussian")
+    if empirical is not None:
+        _draw_samples(ax, empirical, values[-1])
+    ax.axvline(value, color=OBSERVED, label=f"Observed: exact $p$ = {exact(value):.2g}")
+    ax.axhline(fap, label=threshold_label(fap), **THRESHOLD)
+    ax.set(xlim=values[[0, -1]], ylim=(floor, 1.5), xlabel=f"{name.upper()} value (unit null variance)")
+    ax.set_ylabel("Chance of a larger value")
+    legend_above(ax, title=f"{name.upper()} under {title}")
+    return ax
+
+
+def _null_title(hypotheses: Hypotheses, null: str | None) -> str:
+    if null is not None:
+        if null.lower() not in NULLS:
+            raise ValueError(f"unknown null {null!r}; choose 'curn' or 'no_gwb'")
+        return f"the {NULLS[null.lower()]}"
+    Q = np.abs(hypotheses.filter("df"))
+    largest = max(Q[block, block].max(initial=0) for block in block_slices(hypotheses.block_sizes))
+    return f"the {NULLS['curn']}" if largest <= _ROUNDING * Q.max() else "a null without the signal's power"
+
+
+def _draw_samples(ax: Axes, empirical: EmpiricalNull, right: float) -> None:
+    samples, count = np.sort(empirical.samples), empirical.samples.size
+    relation = "=" if empirical.exceedances else "$\\leq$"
+    label = f"{count:,} {empirical.method.replace('_', ' ')}s: $p$ {relation} {empirical.p_value:.2g}"
+    ax.step(samples, np.arange(count, 0, -1) / count, where="pre", color=_SAMPLES, linewidth=1, label=label)
+    hits = np.unique(np.geomspace(1, count, _BAND_POINTS).round().astype(int))[::-1]
+    low, high = binomial_interval(np.append(hits, 0), count, _BAND)
+    steps = np.append(samples[count - hits], right)
+    ax.fill_between(steps, low, high, step="pre", color=_SAMPLES, alpha=0.2, linewidth=0, label=f"{_BAND:.0%} band")

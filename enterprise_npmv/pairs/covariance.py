@@ -29,8 +29,9 @@ _SMALL = 2**20  # so many entries of K are worth no second pass, however small t
 _RESIDUAL = 1e-12  # of conjugate gradients, relative; leaves ten digits at the condition numbers of real arrays
 _ITERATIONS = 5000  # Hellings-Downs needs a few hundred at most, however strong it is
 _INDEFINITE = (
-    "the covariance of the pairs is not positive definite: either no Gaussian process has the statistic's pattern at "
-    "this amplitude, or the common process is far too strong. Check orf and the amplitude, or pass pair_covariance=False"
+    "the covariance of the pairs is not positive definite: either no Gaussian process has the statistic's pattern "
+    "at this amplitude, or the common process is far too strong. Check orf and the amplitude, "
+    "or pass pair_covariance=False"
 )
 
 

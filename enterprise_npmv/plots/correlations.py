@@ -9,7 +9,7 @@ from .._types import Array
 from ..inference.results.correlations import BinnedCorrelations, PatternFit
 from ..pairs.patterns import legendre_coefficients, legendre_degree
 from ..theory.correlations import PATTERNS
-from .style import MEASURED, axes, errors_note, legend_above, pattern_title
+from .style import MEASURED, axes, errors_note, legend_on_top, pattern_title
 
 __all__ = ["plot_binned", "plot_correlations", "plot_legendre"]
 
@@ -41,7 +41,7 @@ def plot_binned(binned: BinnedCorrelations, ax: Axes | None = None) -> Axes:
     ax.errorbar(degrees, binned.values, binned.errors, fmt="o", capsize=2, color=MEASURED, label=label)
     mean = "Mean " if hasattr(binned, "rows") else ""
     test = f"{mean}$\\chi^2$ = {binned.chi_squared:.1f} for {count} bin{'s' * (count > 1)}, $p$ = {binned.p_value:.2g}"
-    legend_above(ax, 1, title=test)
+    legend_on_top(ax, 1, title=test)
     return ax
 
 
@@ -78,7 +78,7 @@ def plot_legendre(fit: PatternFit, ax: Axes | None = None) -> Axes:
     )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlim=(min(degrees) - 0.5, max(degrees) + 0.5), xlabel="Degree $\\ell$", ylabel="Legendre coefficient")
-    legend_above(ax, 1)
+    legend_on_top(ax, 1)
     return ax
 
 

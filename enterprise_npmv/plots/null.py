@@ -10,7 +10,7 @@ from .._checks import check_probability
 from ..inference.results.empirical import EmpiricalNull, binomial_interval
 from ..theory import FIVE_SIGMA, Hypotheses
 from ..theory.blocks import block_slices
-from .style import COLOURS, NULLS, OBSERVED, THRESHOLD, axes, legend_above, threshold_label
+from .style import COLOURS, NULLS, OBSERVED, THRESHOLD, axes, legend_on_top, threshold_label
 
 __all__ = ["plot_null"]
 
@@ -78,12 +78,14 @@ def plot_null(
     ax.semilogy(values, exact(values), color=COLOURS[name], label="Exact")
     ax.semilogy(values, special.ndtr(-values), color="0.5", linestyle="--", label="Gaussian")
     if empirical is not None:
-        _draw_samples(ax, empirical, values[-1])
+        _draw_samples(ax, empirical)
     ax.axvline(value, color=OBSERVED, label=f"Observed: exact $p$ = {exact(value):.2g}")
     ax.axhline(fap, label=threshold_label(fap), **THRESHOLD)
     ax.set(xlim=values[[0, -1]], ylim=(floor, 1.5), xlabel=f"{name.upper()} value (unit null variance)")
     ax.set_ylabel("Chance of a larger value")
-    legend_above(ax, title=f"{name.upper()} under {title}")
+    legend_on_top(ax, title=f"{name.upper()} under {title}")
+    ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= 1])  # no chance lies beside the legend
+    ax.set_yticks([tick for tick in ax.get_yticks(minor=True) if floor <= tick <= 1], minor=True)
     return ax
 
 
@@ -97,12 +99,11 @@ def _null_title(hypotheses: Hypotheses, null: str | None) -> str:
     return f"the {NULLS['curn']}" if largest <= _ROUNDING * Q.max() else "a null without the signal's power"
 
 
-def _draw_samples(ax: Axes, empirical: EmpiricalNull, right: float) -> None:
+def _draw_samples(ax: Axes, empirical: EmpiricalNull) -> None:
     samples, count = np.sort(empirical.samples), empirical.samples.size
     relation = "=" if empirical.exceedances else "$\\leq$"
-    label = f"{count:,} {empirical.method.replace('_', ' ')}s: $p$ {relation} {empirical.p_value:.2g}"
+    label = f"{count:,} {empirical.method.split('_')[-1]}s: $p$ {relation} {empirical.p_value:.2g}"
     ax.step(samples, np.arange(count, 0, -1) / count, where="pre", color=_SAMPLES, linewidth=1, label=label)
     hits = np.unique(np.geomspace(1, count, _BAND_POINTS).round().astype(int))[::-1]
-    low, high = binomial_interval(np.append(hits, 0), count, _BAND)
-    steps = np.append(samples[count - hits], right)
+    steps, (low, high) = samples[count - hits], binomial_interval(hits, count, _BAND)
     ax.fill_between(steps, low, high, step="pre", color=_SAMPLES, alpha=0.2, linewidth=0, label=f"{_BAND:.0%} band")

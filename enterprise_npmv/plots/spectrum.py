@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from ..inference.results.correlations import Spectrum
-from .style import MEASURED, axes, errors_note, legend_above, pattern_title
+from .style import MEASURED, axes, errors_note, legend_on_top, pattern_title
 
 __all__ = ["plot_spectrum"]
 
@@ -15,7 +15,7 @@ _NANOHERTZ = 1e-9
 def plot_spectrum(spectrum: Spectrum, ax: Axes | None = None) -> Axes:
     """Draw the correlated power at each frequency against the model's spectrum.
 
-    The axis of power is logarithmic on both sides of a linear strip around zero, so that negative estimates show.
+    The axes are logarithmic, so a negative estimate is drawn as an upper limit at twice its error.
 
     Parameters
     ----------
@@ -32,17 +32,21 @@ def plot_spectrum(spectrum: Spectrum, ax: Axes | None = None) -> Axes:
     >>> plot_spectrum(stat.spectrum(params))
     """
     ax, frequencies = axes(ax), spectrum.frequencies / _NANOHERTZ
-    linear = 10 ** np.ceil(np.log10(spectrum.errors.min()))
-    ax.set_xscale("log")
-    ax.set_yscale("symlog", linthresh=linear)
-    ax.axhspan(-linear, linear, color="0.94", zorder=0, label="Linear part of the axis")
-    ax.axhline(0, color="0.7", linewidth=0.8)
-    ax.plot(frequencies, spectrum.model_power, "k_--", label="The model's spectrum")
+    power, errors, positive = spectrum.power, spectrum.errors, spectrum.power > 0
+    ax.loglog(frequencies, spectrum.model_power, "k--" if frequencies.size > 1 else "k_", label="The model's spectrum")
     label = f"{'Narrowband' if spectrum.narrowband else 'Broadband'}, {errors_note(spectrum)}"
-    ax.errorbar(frequencies, spectrum.power, spectrum.errors, fmt="o", ms=4, capsize=2, color=MEASURED, label=label)
+    ax.errorbar(
+        frequencies[positive], power[positive], errors[positive], fmt="o", capsize=2, color=MEASURED, label=label
+    )
+    if not positive.all():
+        label = "Negative estimate, drawn at twice its error"
+        ax.plot(frequencies[~positive], 2 * errors[~positive], "v", fillstyle="none", color=MEASURED, label=label)
+    # A model far below the errors must not squeeze the measurements into a corner.
+    lowest = np.concatenate([power[positive], errors, np.maximum(spectrum.model_power, errors.min() / 100)]).min()
+    ax.set_ylim(lowest / 3, 2 * max((np.maximum(power, errors) + errors).max(), spectrum.model_power.max()))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter("")
     ax.set(xlabel="Frequency (nHz)", ylabel="Correlated power (s$^2$)")
-    legend_above(ax, 1, title=f"{pattern_title(spectrum.orf)} correlations")
+    legend_on_top(ax, 1, title=f"{pattern_title(spectrum.orf)} correlations")
     return ax

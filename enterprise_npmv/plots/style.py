@@ -16,7 +16,7 @@ __all__ = [
     "THRESHOLD",
     "axes",
     "errors_note",
-    "legend_above",
+    "legend_on_top",
     "pattern_title",
     "threshold_label",
 ]
@@ -27,6 +27,8 @@ DASHES: dict[str, Any] = {"df": (0, (6, 1, 1, 1, 1, 1)), "dfcc": "--", "npmv": "
 MEASURED = "#0072B2"
 OBSERVED = "black"  # no statistic's colour
 THRESHOLD: dict[str, Any] = {"color": "0.4", "linestyle": ":", "linewidth": 1}
+
+_LEGEND_ROOM = 1.25  # of its height: its margins, and what a layout engine may later take from the axes
 
 NULLS = {"curn": "CURN null", "no_gwb": "no-GWB null"}
 _PATTERNS = {
@@ -54,18 +56,18 @@ def errors_note(result: CorrelationResult) -> str:
     return f"{pairs}, over {result.rows.size:,} draws" if hasattr(result, "rows") else pairs
 
 
-def legend_above(ax: Axes, columns: int = 2, title: str | None = None) -> None:
-    """Put the legend over the axes' top edge, where no data can lie under it."""
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=columns,
-        title=title,
-        frameon=False,
-        fontsize="small",
-        columnspacing=1.2,
-        borderaxespad=0.2,
-    )
+def legend_on_top(ax: Axes, columns: int = 2, title: str | None = None) -> None:
+    """Put the legend in a strip of its own above the data, and end the vertical lines below it."""
+    compact: dict[str, Any] = {"fontsize": "small", "columnspacing": 0.8, "handlelength": 1.6, "handletextpad": 0.5}
+    legend = ax.legend(loc="upper center", ncols=columns, title=title, **compact)
+    below = max(1 - _LEGEND_ROOM * legend.get_window_extent().height / ax.bbox.height, 0.4)
+    bottom, top = ax.get_ylim()
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform([bottom, top])
+    ax.set_ylim(bottom, scale.inverted().transform([low + (high - low) / below])[0], auto=None)
+    for line in ax.lines:
+        if line.get_transform() is ax.get_xaxis_transform():
+            line.set_ydata([0, below])
 
 
 def pattern_title(orf: str) -> str:

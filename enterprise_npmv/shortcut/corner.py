@@ -1,74 +1,53 @@
-"""The tail of a filter from the eigenvalues of its strongest corner, with a bound on the error.
+"""Step 2 of the shortcut: the eigenvalues of the filter's strongest corner, and three moments of the rest."""
 
-docs/method.md derives the bound.
-"""
-
-import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from .._types import Array
-from ..chi2.distribution import GeneralizedChi2, Tail
-from .truncation import Truncated, strongest
 
-__all__ = ["corner_tail"]
+__all__ = ["Corner", "diagonalize"]
 
-_CROWD = 1000  # this many equal weights, half of them negative, stand in for a Gaussian
-_STRIP = 64
+_STRIP = 64  # rows copied at a time, which stay in the cache and spare a second large temporary
 
 
-def corner_tail(truncated: Truncated, budget: float, inverse: float) -> tuple[Tail, float]:
-    """Return the tail and a bound on its relative error. Rows of squared norm up to `budget` count as Gaussian."""
-    Q = truncated.filter
-    corner = strongest(truncated.squared_rows, budget)
-    second, third, fourth = _missing_moments(Q, ~corner)
-    weights = linalg.eigvalsh(_submatrix(Q, corner).T, lower=False, driver="ev", overwrite_a=True, check_finite=False)
-    rest = second + 2 * truncated.dropped
-    null = GeneralizedChi2(np.concatenate([weights, np.repeat([-1, 1], _CROWD // 2) * math.sqrt(rest / _CROWD)]))
-    tail = Tail(null, truncated.observed + null.mean())
-    if tail.contour is None:
-        return tail, math.inf
+@dataclass(frozen=True, eq=False)
+class Corner:
+    """The sorted eigenvalues of the corner A of a filter Q, and mₖ = tr Qᵏ − tr Aᵏ for k = 2, 3 and 4."""
 
-    fourth += rest**2 / _CROWD
-    lowest, highest = ((max(float(end), 0) ** 4 + fourth) ** 0.25 for end in (-weights[0], weights[-1]))
-    z = 2 * tail.sign * tail.contour.points
-    size, distance = np.abs(z), _distance_to_poles(z, -lowest, highest)
-    if not distance.all():  # the whole filter may have a pole where this contour crosses the axis
-        return tail, 1.0
-    excess = size / distance  # bounds (I − zQ)⁻¹ − I
-    resolvent = 1 + excess
-    rounding = float(np.finfo(Q.dtype).eps) * inverse * truncated.variance
-    log_mgf_error = (
-        size**3 * (third / 6 + size * resolvent * fourth / 8)
-        + size**2 * (resolvent * truncated.gain - 1) * truncated.dropped / 2
-        + size * (excess * truncated.feedback + truncated.observed_error) / 2
-        + size**2 * resolvent * rounding
-    )
-    terms = tail.contour.terms
-    error = tail.leverage * float(np.abs(terms) @ log_mgf_error) / float(terms.real.sum())
-    return tail, max(error, truncated.value_error(max(lowest, highest)))
+    weights: Array
+    second: float
+    third: float
+    fourth: float
 
 
-def _missing_moments(Q: Array, weak: Array) -> tuple[float, float, float]:
-    """Return tr Q² − tr A² for the corner A, and bounds on the same for the third and the fourth power."""
-    rows = Q[weak]
-    squared = rows @ Q
-    length, own = float(np.linalg.norm(rows)), float(np.linalg.norm(rows[:, weak]))
-    third = 3 * (abs(float(np.vdot(squared, rows))) + own * length**2)
-    return 2 * length**2 - own**2, third, 4 * (float(np.linalg.norm(squared)) + own * length) ** 2
+def diagonalize(Q: Array, strong: Array) -> Corner:
+    """Return the corner of Q between the `strong` modes."""
+    inside, outside = np.flatnonzero(strong), np.flatnonzero(~strong)
+    A = _submatrix(Q, inside, inside)
+    moments = _missing_moments(A, _submatrix(Q, outside, inside), _submatrix(Q, outside, outside))
+    weights = linalg.eigvalsh(A.T, lower=False, driver="ev", overwrite_a=True, check_finite=False)
+    return Corner(weights.astype(float), *moments)
 
 
-def _submatrix(Q: Array, mask: Array) -> Array:
-    """Return Q between the chosen modes, without a second large temporary."""
-    chosen = np.flatnonzero(mask)
-    part = np.empty((chosen.size, chosen.size), Q.dtype)
-    for start in range(0, chosen.size, _STRIP):
-        Q[chosen[start : start + _STRIP]].take(chosen, axis=1, out=part[start : start + _STRIP], mode="clip")
+def _missing_moments(A: Array, C: Array, D: Array) -> tuple[float, float, float]:
+    """Return m₂, m₃ and m₄ of Q = [[A, Cᵀ], [C, D]] from the blocks of Q², so that no large traces cancel."""
+    CA, DC, CC, DD = C @ A, D @ C, C @ C.T, D @ D.T
+    second = 2 * _inner(C, C) + _inner(D, D)
+    third = 3 * _inner(CA, C) + 3 * _inner(CC, D) + _inner(DD, D)
+    DC += CA
+    DD += CC
+    return second, third, 2 * _inner(CA, CA) + _inner(CC, CC) + 2 * _inner(DC, DC) + _inner(DD, DD)
+
+
+def _inner(first: Array, second: Array) -> float:
+    """Return Σ first · second. The rows are added in double precision, since there may be millions of terms."""
+    return float(np.einsum("ij,ij->i", first, second).sum(dtype=float))
+
+
+def _submatrix(Q: Array, rows: Array, columns: Array) -> Array:
+    part = np.empty((rows.size, columns.size), Q.dtype)
+    for start in range(0, rows.size, _STRIP):
+        Q[rows[start : start + _STRIP]].take(columns, axis=1, out=part[start : start + _STRIP], mode="clip")
     return part
-
-
-def _distance_to_poles(points: Array, lowest: float, highest: float) -> Array:
-    """Return each point's distance from the values 1/λ for λ between `lowest` and `highest`."""
-    gaps = [np.maximum(1 / abs(end) - math.copysign(1, end) * points.real, 0) for end in (lowest, highest) if end]
-    return np.hypot(np.min(gaps, axis=0), points.imag) if gaps else np.full(points.shape, np.inf)

@@ -5,20 +5,27 @@ import math
 import numpy as np
 
 from .._types import Array
+from ..chi2.distribution import gaussian_sigma
 from ..theory.blocks import inner
 from ..theory.filters import normalized
 from ..theory.hypotheses import whitened_filter
 from ..theory.results import FIVE_SIGMA, Detection
-from .corner import corner_tail
+from .bound import bounded_tail
+from .corner import diagonalize
 from .modes import Modes
+from .plan import Planner
 from .truncation import inverse_bound, strongest, truncate
 
-__all__ = ["detect", "estimate_amplitude", "shortcut", "standardized_value"]
+__all__ = ["detect", "estimate_amplitude", "shortcut", "standardized_value", "value_and_response"]
 
-_FEW_MODES = 200  # below this the full calculation costs next to nothing
-_TIGHTEST_RTOL = 1e-9
-_VALUE_TOLERANCE = 1e-8
+_FEW_MODES = 260  # below this the full calculation takes a few milliseconds, and so would the shortcut
+_TIGHTEST_RTOL = 1e-9  # ten times the error of the tail integral itself
 _MARGIN = 0.8  # of rtol; the rest covers the terms beyond the bound's order
+_ATTEMPTS = 3  # a second is rare, and has the first one's bound to go by
+_RETRY_AIM = 0.3  # of the allowed error, since a bound does not fall quite in step with what is left out
+_BLIND_RETRY = 100  # the bound that is assumed, in allowed errors, where an attempt gave none
+_VALUE_TOLERANCE = 1e-8  # the rounding in X and Z of real pulsars
+_VALUE_SENSITIVITY = 100  # the value's error over κ² times the share of B left out; up to 20 on the reference pulsars
 
 
 def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Detection:
@@ -27,28 +34,25 @@ def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Det
 
 
 def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
-    """Return the test from the strongest modes, or None if that cannot be shown to meet `rtol`."""
+    """Return the test from the strongest modes, or None if that cannot be shown to meet `rtol`, or saves no time."""
     inverse = _shortcut_applies(modes, name) if rtol >= _TIGHTEST_RTOL else None
-    if inverse is None:
+    if inverse is None or not (couplings := modes.couplings()).any():
         return None
-    couplings = modes.couplings()
-    total = float(couplings.sum())
-    if not total > 0:
-        return None
+    planner = Planner(modes, name, couplings, inverse)
+    allowed = _MARGIN * math.log1p(rtol)
+    aims = np.full(2, allowed / 2)  # for the errors of steps 1 and 2
 
-    # The error goes as s² times the squared norm left out, and DFCC gives a first idea of the saddle s.
-    rough = modes.deflection_statistic() ** 2 / (2 * total)
-    allowed = min(rtol, 1e-2) * total / (min(rough, 50) + 8)
-    single = rtol >= 1e-4 and total > 1e-4 and inverse < 10
-    for dtype in (np.float32, np.float32, np.float64) if single else (np.float64, np.float64):
-        kept = strongest(couplings, 0.075 * allowed / max(inverse**2, 2))
-        truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, dtype)
-        tail, error = corner_tail(truncated, 1.5 * allowed, inverse)
-        if error <= _MARGIN * rtol:
-            return Detection.from_tail(name, truncated.value, tail)
-        if not math.isfinite(error):
+    for _ in range(_ATTEMPTS):
+        if (plan := planner.attempt(*aims)) is None:
             break
-        allowed *= 0.3 * rtol / error
+        truncated = truncate(modes, name, plan.kept, plan.dropped, inverse, plan.dtype)  # step 1
+        corner = diagonalize(truncated.filter, plan.corner(truncated))  # step 2
+        tail = bounded_tail(truncated, corner)  # step 3
+        if tail and tail.truncation_error + tail.corner_error <= allowed:
+            sigma = gaussian_sigma(tail.log_sf, tail.log_cdf)
+            return Detection(name, truncated.value, math.exp(tail.log_sf), sigma, tail.log_sf)
+        excess = np.array([tail.truncation_error, tail.corner_error]) / allowed if tail else _BLIND_RETRY
+        aims /= np.maximum(excess / _RETRY_AIM, 1)
         del truncated
     return None
 
@@ -60,13 +64,21 @@ def standardized_value(modes: Modes, name: str) -> float:
     return _normalized_filter(modes, name, [])[2]
 
 
-def estimate_amplitude(modes: Modes, template: Modes, name: str) -> tuple[float, float]:
-    """Return the unbiased estimate of the template's squared amplitude, and its standard deviation under the null."""
+def value_and_response(modes: Modes, template: Modes, name: str) -> tuple[float, float]:
+    """Return the statistic's `value`, and its mean for a signal that is the template. That may be negative for NPMV."""
     Q, kept, value = _normalized_filter(modes, name, [template])
-    response = inner(Q, template.deflection(kept))
-    if not response > 0:
+    return value, inner(Q, template.deflection(kept))
+
+
+def estimate_amplitude(modes: Modes, template: Modes, name: str) -> tuple[float, float]:
+    """Return an estimate of the template's squared amplitude and its null standard deviation, whose ratio is `value`.
+
+    The estimate is unbiased, but for its sign where the filter's response to the template is negative.
+    """
+    value, response = value_and_response(modes, template, name)
+    if not response:
         raise ValueError(f"the {name} filter does not respond to the template; is the common spectrum zero there?")
-    return value / response, 1 / response
+    return value / abs(response), 1 / abs(response)
 
 
 def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple[Array, Array, float]:
@@ -74,9 +86,10 @@ def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple
     inverse = _shortcut_applies(modes, name)
     if inverse is not None and (couplings := modes.couplings()).any():
         shares = [own / own.sum() for own in (couplings, *(template.couplings() for template in templates))]
-        kept = strongest(np.sum(shares, axis=0), 0.01 * _VALUE_TOLERANCE / inverse**2)
+        kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * inverse**2))
         truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, float)
-        if truncated.value_error(math.sqrt(truncated.variance / 2)) <= _VALUE_TOLERANCE:
+        spread = math.sqrt(truncated.variance)  # no two eigenvalues differ by more than √(2 tr Q²)
+        if truncated.value_error(spread) <= _VALUE_TOLERANCE:
             scale = 1 / math.sqrt(truncated.variance)
             return np.multiply(truncated.filter, scale, out=truncated.filter), kept, truncated.value
         del truncated

@@ -1,4 +1,4 @@
-"""DFCC and NPMV under the CURN null, without the modes that barely couple to any other."""
+"""Step 1 of the shortcut: DFCC or NPMV under the CURN null, without the modes that barely couple to any other."""
 
 import math
 from dataclasses import dataclass
@@ -11,39 +11,46 @@ from ..theory.blocks import block_slices, invert_in_place, zero_blocks
 from ..theory.filters import SIGNAL
 from .modes import Modes
 
-__all__ = ["Truncated", "inverse_bound", "strongest", "truncate"]
+__all__ = ["Truncated", "inverse_bound", "rounding", "strongest", "truncate"]
+
+_LAPACK_SIZE = 100  # above this, inverting by halves is faster than LAPACK, whose inverse is poor in matrix products
+_MILD_INVERSE = 10  # inverting by halves squares the condition number, so a nearly singular I + B goes to LAPACK
+_ROUNDINGS = 4  # an element of Q is rounded once in B and about once in the inverse, and then squared
 
 
 @dataclass(frozen=True, eq=False)
 class Truncated:
     """A filter between the kept modes, the statistic of all the data, and bounds on what is missing.
 
-    `dropped` is the squared norm of the dropped rows of B, and `gain` · `dropped` bounds that of the filter's.
-    The gain is at least 2, so that (`gain` − 1) · `dropped` also bounds a shortfall.
-    `feedback` bounds the nuclear norm of the change that those modes would make to the kept part.
+    The dropped modes add 2 · `dropped` to tr Q² if they couple as in B. In truth `dropped` should be some number
+    within `dropped_range`. They would also change the kept part, by the difference of two positive matrices whose
+    traces are equal and at most `feedback`. `rounding` estimates the relative error of tr Q².
     """
 
     filter: Array
+    squared_rows: Array
     observed: float
     observed_error: float
     dropped: float
-    gain: float
+    dropped_range: tuple[float, float]
     feedback: float
-    squared_rows: Array
+    rounding: float
 
     @property
     def variance(self) -> float:
-        """The null variance, with the dropped rows and columns counted as B has them."""
+        """The statistic's variance under the null."""
         return 2 * (float(self.squared_rows.sum()) + 2 * self.dropped)
 
     @property
     def value(self) -> float:
+        """The statistic in units of its standard deviation."""
         return self.observed / math.sqrt(self.variance)
 
-    def value_error(self, norm: float) -> float:
-        """Bound the error of `value`, relative to max(1, |value|), given a bound on the filter's spectral norm."""
-        variance_error = 4 * ((self.gain - 1) * self.dropped + norm * self.feedback)
-        return self.observed_error / math.sqrt(self.variance) + variance_error / (2 * self.variance)
+    def value_error(self, spread: float) -> float:
+        """Bound the error of `value`, relative to max(1, |value|), if the filter's eigenvalues span `spread`."""
+        miscounted = max(abs(end - self.dropped) for end in self.dropped_range)
+        variance_error = 4 * (miscounted + spread * self.feedback) / self.variance + self.rounding
+        return self.observed_error / math.sqrt(self.variance) + variance_error / 2
 
 
 def strongest(scores: Array, budget: float) -> Array:
@@ -55,28 +62,52 @@ def strongest(scores: Array, budget: float) -> Array:
 
 
 def inverse_bound(modes: Modes) -> float:
-    """Return a bound on the norm of (I + B)⁻¹, from B ≥ λ_min(Γ) Λ_max. It is at most 2 for Hellings-Downs."""
+    """Return a bound κ on the norm of (I + B)⁻¹, from B ≥ λ_min(Γ) Λ_max. It is at most 2 for Hellings-Downs."""
     strongest_mode = float(np.einsum("pkf,pkf->pk", modes.factor, modes.factor).max())
     floor = 1 + min(float(np.linalg.eigvalsh(modes.correlation)[0]), 0) * strongest_mode
     return 1 / floor if floor > 0 else math.inf
 
 
+def rounding(dtype: DTypeLike, inverse: float) -> float:
+    """Estimate the relative rounding error of tr Q², given the result of `inverse_bound`."""
+    return _ROUNDINGS * inverse * float(np.finfo(np.dtype(dtype)).eps)
+
+
 def truncate(modes: Modes, name: str, kept: Array, dropped: float, inverse: float, dtype: DTypeLike) -> Truncated:
-    """Build the filter `name` between the `kept` modes. `inverse` is the result of `inverse_bound`."""
+    """Build the filter `name` between the `kept` modes.
+
+    `dropped` is δ, the squared norm of the other rows of B, and `inverse` is the result of `inverse_bound`.
+    """
     Q = modes.deflection(kept, dtype)
     if name == "npmv":
         np.fill_diagonal(Q, 1)
-        Q = invert_in_place(Q, SIGNAL)
+        Q = _invert_by_halves(Q) if inverse < _MILD_INVERSE else invert_in_place(Q, SIGNAL)
         blocks = block_slices(kept.sum(axis=1))
         observed, residual = _cross_terms(modes, kept, blocks, Q)
         Q = np.negative(zero_blocks(Q, blocks), out=Q)
-        # The dropped modes enter through the Schur complement I + B₃₃ − B₃₁(I + B₁₁)⁻¹B₁₃.
-        schur = 1 / max(1 - math.sqrt(dropped) - inverse * dropped, 1 / inverse)
-        bounds = inverse * residual, dropped, max((inverse * schur) ** 2, 2), 2 * inverse**2 * schur * dropped
+        most = inverse**2 * dropped
+        bounds = inverse * residual, dropped, (0.0, most), most * (1 + math.sqrt(dropped))
     else:
         observed = modes.deflection_statistic()
-        bounds = 0.0, dropped, 2.0, 0.0
-    return Truncated(Q, observed, *bounds, np.einsum("ij,ij->i", Q, Q).astype(float))
+        bounds = 0.0, dropped, (dropped / 2, dropped), 0.0
+    squared_rows = np.einsum("ij,ij->i", Q, Q).astype(float)
+    return Truncated(Q, squared_rows, observed, *bounds, rounding(dtype, inverse))
+
+
+def _invert_by_halves(matrix: Array) -> Array:
+    """Overwrite a positive-definite matrix with its inverse, through the Schur complement of its first half."""
+    if len(matrix) <= _LAPACK_SIZE:
+        matrix[:] = invert_in_place(matrix.copy(), SIGNAL)
+        return matrix
+    half = len(matrix) // 2
+    first, cross, second = matrix[:half, :half], matrix[:half, half:], matrix[half:, half:]
+    solved = _invert_by_halves(first) @ cross
+    second -= cross.T @ solved
+    np.negative(solved, out=solved)
+    np.matmul(solved, _invert_by_halves(second), out=cross)
+    first += cross @ solved.T
+    matrix[half:, :half] = cross.T
+    return matrix
 
 
 def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array) -> tuple[float, float]:
@@ -91,11 +122,11 @@ def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array)
     solution[pulsars, :, pulsars] = modes.data
     solution[kept] = np.array([data[block] @ inverse[block] for block in blocks]).T
 
-    residual = -modes.multiply(solution)
-    residual -= solution
-    residual[pulsars, :, pulsars] += modes.data
+    excess = modes.multiply(solution)  # becomes −R
+    excess += solution
+    excess[pulsars, :, pulsars] -= modes.data
     pairs = (modes.data[:, None, :] @ solution)[:, 0]
-    pairs += solution.reshape(-1, len(blocks)).T @ residual.reshape(-1, len(blocks))
     np.fill_diagonal(pairs, 0)
-    together = residual.sum(axis=2)
-    return -float(pairs.sum()), max(float(np.vdot(together, together)), float(np.vdot(residual, residual)))
+    together = excess.sum(axis=2)
+    correction = float(np.vdot(solution.sum(axis=2), together) - np.vdot(solution, excess))
+    return correction - float(pairs.sum()), max(float(np.vdot(together, together)), float(np.vdot(excess, excess)))

@@ -1,5 +1,6 @@
 """The promise of `rtol`: the shortcut against the full calculation, over spectra and far into both tails."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from enterprise_npmv import GeneralizedChi2
-from enterprise_npmv.shortcut import evaluate
+from enterprise_npmv.shortcut import evaluate, plan
 from enterprise_npmv.shortcut.modes import Modes
 from enterprise_npmv.theory.correlations import cross_correlations
 
@@ -16,6 +17,13 @@ from ..dense import off_diagonal
 
 PULSARS, COLUMNS = 24, 16
 RTOLS = (0.1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8)
+
+
+@pytest.fixture(autouse=True)
+def eager(monkeypatch):
+    """Take the shortcut with the fewest modes wherever it applies, although arrays this small gain little by it."""
+    monkeypatch.setattr(plan, "_CHEAP", math.inf)
+    monkeypatch.setattr(plan, "_WORTHWHILE", math.inf)
 
 
 @cache

@@ -11,7 +11,7 @@ from .._types import Array
 from .collection import PulsarSignals
 from .common import check_names, common_frequencies, find_common, sky_positions
 from .memo import Latest
-from .parameters import Parameters, Values
+from .parameters import OwnValues, Parameters, Values
 from .priors import PriorTable
 from .pulsar import PulsarModel
 from .stack import Stack, Stacks
@@ -72,7 +72,8 @@ class ArrayModel:
         """Return a hash of the data, the names and the constants, which is the same on every machine."""
         digest = hashlib.sha256(repr((self.names, self.signal, sorted(self.parameters.sampled.items()))).encode())
         for name, value in sorted(self.parameters.constants().items()):
-            digest.update(name.encode() + np.array(value, dtype="<f8").tobytes())
+            numbers = value.values if isinstance(value, OwnValues) else value
+            digest.update(name.encode() + np.array(numbers, dtype="<f8").tobytes())
         for pulsar in self.pulsars:
             digest.update(pulsar.signals.residuals.astype("<f8").tobytes())
         return digest.hexdigest()

@@ -24,6 +24,7 @@ class PriorTable:
         fitted = [(entry, entry[1].power_law(values)) for entry in entries]
         self._others = [entry for entry, law in fitted if law is None]
         self._laws = [law for _, law in fitted if law is not None]
+        self._settings = [(entry[1], name) for entry, law in fitted if law for name in (law.amplitude, law.index)]
         places = [row * shape[1] + columns for (row, _, columns), law in fitted if law is not None]
         self._places = np.concatenate([np.empty(0, dtype=int), *places])
         self._owners = np.repeat(np.arange(len(places)), [len(columns) for columns in places]).astype(int)
@@ -32,8 +33,10 @@ class PriorTable:
 
     def evaluate(self, values: Values) -> tuple[Array, list[tuple[int, Array, Array]]]:
         """Return the table, and the row, columns and square root of each dense prior, whose table entries are 1."""
-        amplitudes = np.array([values[law.amplitude] for law in self._laws]) * (2 * math.log(10))
-        indices = np.array([values[law.index] for law in self._laws])
+        settings = np.array([values[name] for _, name in self._settings])
+        if settings.dtype == object:
+            settings = np.array([process.value(values, name) for process, name in self._settings], dtype=float)
+        amplitudes, indices = settings[::2] * (2 * math.log(10)), settings[1::2]
         logs = self._log_unit + amplitudes[self._owners] + self._slope * indices[self._owners]
         if logs.max(initial=0) > 300:
             law = self._laws[self._owners[logs.argmax()]]

@@ -16,7 +16,7 @@ from enterprise.signals import gp_priors, signal_base, utils
 
 from .._types import Array
 from .memo import Latest
-from .parameters import Values
+from .parameters import OwnValues, Values
 
 __all__ = [
     "IMPROPER",
@@ -39,8 +39,12 @@ def names_of(owner: Any) -> list[str]:
 
 
 def arguments(values: Values, names: Iterable[str]) -> dict[str, Any]:
-    """Return the named values in the form that enterprise takes."""
-    return {name: np.array(values[name]) if isinstance(values[name], tuple) else values[name] for name in names}
+    """Return the named values in the form that enterprise takes. It finds those left out in its own constants."""
+    return {
+        name: np.array(value) if isinstance(value, tuple) else value
+        for name in names
+        if not isinstance(value := values[name], OwnValues)
+    }
 
 
 def detached(signal: Any, keep_basis: bool = False) -> Any:
@@ -105,6 +109,12 @@ class Process:
     @property
     def is_chromatic(self) -> bool:
         return any("freqs" in basis.func_args for basis in self._bases)
+
+    def value(self, values: Values, name: str) -> Any:
+        """Return `values[name]`, or this process's own constant where those of that name differ."""
+        if isinstance(values[name], OwnValues):
+            return next(parameter.value for parameter in self.signal._params.values() if parameter.name == name)
+        return values[name]
 
     def basis(self, values: Values) -> Array:
         basis = self.built(values).get_basis(arguments(values, self.basis_names))

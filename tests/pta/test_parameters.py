@@ -1,0 +1,111 @@
+"""How given values meet a model's parameters and constants."""
+
+import warnings
+
+import numpy as np
+import pytest
+from enterprise.signals import gp_signals, parameter, signal_base, utils
+from numpy.testing import assert_allclose
+
+from enterprise_npmv import NPMVStatistic
+from enterprise_npmv.pta.names import current_name
+from enterprise_npmv.pta.parameters import Parameters
+
+from ..dense import DenseArray
+from .test_models import SPAN, chromatic_noise, common, draw, noise, red, timing
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def test_only_the_old_equad_is_renamed():
+    assert current_name("J1_X_log10_equad") == "J1_X_log10_tnequad"
+    assert current_name("log10_equad") == "log10_tnequad"
+    for name in ("J1_X_log10_t2equad", "J1_X_log10_dmequad", "J1_log10_equad_note", "J1_mylog10_equad"):
+        assert current_name(name) == name
+
+
+@pytest.mark.parametrize("extra", ["{}_dm_gp_log10_A", "{}_expd-1.0_57490_57530_t0", "{}_log10_ecorr", "n_earth"])
+def test_noise_that_the_model_lacks_is_named_once_a_call(small, stat, chain, extra):
+    name = extra.format(small.psrs[1].name)
+    samples, names = np.column_stack([chain.samples, np.full(60, -13.0)]), [*chain.names, name]
+    for call in (
+        lambda: stat.compute_os(small.params | {name: -13.0}),
+        lambda: stat.compute_noise_marginalized_os(samples, names, N=3),
+    ):
+        with pytest.warns(UserWarning, match="the model does not use") as caught:
+            call()
+        assert [name in str(warning.message) for warning in caught] == [True]
+    Parameters(stat.pta).resolve(small.params | {name: -13.0}, warn=False)
+
+
+def test_a_right_model_gets_no_warning(small, stat):
+    own = small.psrs[0].name
+    extras = {
+        own: 1.0,
+        f"{own}_dm_gp_components": 100,
+        f"{own}_retired_backend_efac": 1.2,
+        f"{own}_retired_backend_log10_ecorr": -6.5,
+        f"{own}_sim_GUPPI_log10_equad": -7.0,  # beside the model's own convention
+        f"{own}_basis_ecorr_sim_GUPPI_log10_ecorr": small.noise[f"{own}_sim_GUPPI_log10_ecorr"],
+        f"{own}_log10_t2equad": -np.inf,
+        f"{own}_efac": 1.0,
+        f"{own}_dm_gp_log10_A": -np.inf,
+        f"{own}_dm_gp_gamma": 2.0,
+        f"{own}_chrom_gp_idx": None,
+        "J9999+9999_dm_gp_log10_A": -13.0,
+        "lnpost": 3.0,
+        "chain_accept": 0.3,
+    }
+    assert stat.detect(small.params | small.noise | extras) == stat.detect(small.params)
+
+
+@pytest.mark.parametrize(
+    "idle", [{"crn_gamma": 2.0, "crn_log10_A": -13.0}, {"gw_gamma": 2.0, "nmodel": 0.1}, {"crn_gamma": 2, "nmodel": 0}]
+)
+def test_another_models_index_leaves_a_constant_alone(small, stat, idle):
+    assert stat.detect(small.params | idle) == stat.detect(small.params)
+
+
+def test_a_common_process_spelled_crn_throughout_sets_the_index(small, stat):
+    respelled = {name.replace("gw_", "crn_"): value for name, value in small.params.items()}
+    with pytest.warns(UserWarning, match="replace the model's constants gw_gamma"):
+        assert stat.detect(respelled | {"crn_gamma": 3.0}) == stat.detect(small.params | {"gw_gamma": 3.0})
+
+
+@pytest.mark.parametrize("kind", ["log10_t2equad", "log10_ecorr", "red_noise_log10_A"])
+def test_minus_infinity_means_none(small, stat, kind):
+    names = [name for name in small.noise | small.params if name.endswith(kind)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the given values replace")
+        none, tiny = (stat.detect(small.params | dict.fromkeys(names, value)).value for value in (-np.inf, -40))
+    assert_allclose(none, tiny, rtol=1e-9)
+    assert abs(none - stat.detect(small.params).value) > 1e-4
+    with pytest.raises(ValueError, match="gw_gamma is not finite"):
+        stat.detect(small.params | {"gw_gamma": -np.inf})
+
+
+def own_red_noise(amplitude):
+    spectrum = utils.powerlaw(log10_A=parameter.Constant(amplitude)("rn_log10_A"), gamma=parameter.Uniform(1, 5))
+    return gp_signals.FourierBasisGP(spectrum, components=6, Tspan=SPAN)
+
+
+@pytest.mark.parametrize(
+    ("signals", "constants"),
+    [
+        (lambda amplitude: own_red_noise(amplitude) + common(), (-13.2, -14.0, -15.0)),
+        (lambda index: red() + common(gamma_val=index), (13 / 3, 13 / 3, 2)),
+        (lambda index: chromatic_noise(idx=parameter.Constant(index)("idx")) + common(), (1.0, 2.0, 4.0)),
+    ],
+)
+def test_constants_of_one_name_keep_their_own_values(small, signals, constants):
+    psrs = small.psrs[:3]
+
+    def make_pta():
+        parts = [(timing() + noise() + signals(value))(psr) for value, psr in zip(constants, psrs, strict=True)]
+        pta = signal_base.PTA(parts)
+        pta.set_default_params(small.noise)
+        return pta
+
+    params = draw(make_pta(), 0)
+    found = NPMVStatistic(psrs, pta=make_pta(), signal="gw").detect(params)
+    assert_allclose(found.value, DenseArray(psrs, make_pta(), params).test("npmv")[0], rtol=1e-6)

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-__all__ = ["current_name", "describes_noise", "has_common_name", "has_no_effect", "other_equad", "spellings"]
+__all__ = [
+    "current_name",
+    "describes_noise",
+    "has_common_name",
+    "has_no_effect",
+    "may_be_minus_infinity",
+    "other_equad",
+    "spellings",
+]
 
 _RED_NOISE = ("_red_noise_", "_rednoise_", "_rn_")
 _WHITE = re.compile(r"(?:basis_ecorr_)?(?:(.*)_)?(efac|log10_t[2n]equad|log10_ecorr|dmefac|log10_dmequad|dmjump)")
@@ -49,6 +57,11 @@ def other_equad(name: str) -> str:
 def has_common_name(name: str) -> bool:
     """Tell whether this is one of the usual names for the background or for one of its parameters."""
     return re.search(r"(^|_)(gwb?|cu?rn)(_|$)", name.lower()) is not None
+
+
+def may_be_minus_infinity(name: str) -> bool:
+    """Tell whether this is the log10 of something that may be zero, as all but the background's amplitude may."""
+    return "log10" in name and not (name.endswith("log10_A") and has_common_name(name))
 
 
 def describes_noise(name: str, pulsars: Mapping[str, Any]) -> bool:

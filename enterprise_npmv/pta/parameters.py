@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import listing
 from .._types import Params
-from .names import describes_noise, has_no_effect, other_equad, spellings
+from .names import describes_noise, has_no_effect, may_be_minus_infinity, other_equad, spellings
 
 __all__ = ["OwnValues", "Parameters", "Values", "pulsar_of", "warn_of_unused"]
 
@@ -173,7 +173,7 @@ class Parameters:
                     options += [] if beside and common in self._constants else [common]
                 if match := next((option for option in options if option in self._known), None):
                     found.setdefault(match, column)
-                else:
+                elif not (name.endswith("_n_earth") and "n_earth" in self._known):  # a pulsar's own fit of it
                     others.append((name, options[0]))
         unused = [
             name
@@ -219,6 +219,6 @@ def _checked(name: str, entry: Any, size: int | None) -> float | tuple[float, ..
         raise ValueError(f"parameter {name} must be numeric, not {entry!r}") from None
     if numbers.size != (size or 1):
         raise ValueError(f"parameter {name} needs {size or 1} value(s), and has {numbers.size}")
-    if not (np.isfinite(numbers) | (np.isneginf(numbers) & ("log10" in name))).all():  # log10 of zero: none
+    if not (np.isfinite(numbers) | (np.isneginf(numbers) & may_be_minus_infinity(name))).all():
         raise ValueError(f"parameter {name} is not finite: {entry!r}")
     return tuple(numbers.tolist()) if numbers.size > 1 else float(numbers[0])

@@ -7,6 +7,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from .checks.calibration import Calibration
+    from .checks.fit import GoodnessOfFit, ModelFitWarning
     from .chi2 import GeneralizedChi2
     from .inference.detection_statistic import DetectionStatistic
     from .inference.results.base import Results
@@ -29,8 +30,10 @@ __all__ = [
     "DetectionStatistic",
     "EmpiricalNull",
     "GeneralizedChi2",
+    "GoodnessOfFit",
     "Hypotheses",
     "MarginalizedDetection",
+    "ModelFitWarning",
     "NPMVStatistic",
     "OptimalStatistic",
     "Results",
@@ -48,6 +51,7 @@ __all__ = [
 _HOMES = {
     "chi2": ("GeneralizedChi2",),
     "checks.calibration": ("Calibration",),
+    "checks.fit": ("GoodnessOfFit", "ModelFitWarning"),
     "inference.detection_statistic": ("DetectionStatistic",),
     "inference.results.base": ("Results",),
     "inference.results.empirical": ("EmpiricalNull",),

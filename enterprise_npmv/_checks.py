@@ -4,9 +4,10 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-__all__ = ["STATISTICS", "check_count", "check_probability", "listing"]
+__all__ = ["MAX_DRAWS", "STATISTICS", "check_count", "check_probability", "listing"]
 
 STATISTICS = ("df", "dfcc", "np", "npmv", "npcc")
+MAX_DRAWS = 10_000_000  # enough phase shifts to see 5σ, and their results still fit in memory
 
 
 def check_probability(value: Any, name: str) -> float:
@@ -19,14 +20,17 @@ def check_probability(value: Any, name: str) -> float:
     raise ValueError(f"{name} must be a probability strictly between 0 and 1, not {value!r}")
 
 
-def check_count(value: Any, name: str, least: int = 1) -> int:
-    """Return `value` as an int, if it is a whole number of at least `least`."""
+def check_count(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
+    """Return `value` as an int, if it is a whole number from `least` to `most`."""
     try:
-        if operator.index(value) >= least:
-            return operator.index(value)
+        count = operator.index(value)
     except TypeError:
-        pass
-    raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")
+        count = None
+    if count is None or count < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}")
+    if most is not None and count > most:
+        raise ValueError(f"{name} is {count:,}, above the limit of {most:,}")
+    return count
 
 
 def listing(items: Sequence[Any], most: int = 6) -> str:

@@ -1,16 +1,52 @@
-"""Progress bars."""
+"""Progress bars, and their stand-in for a log file."""
 
 import sys
+import time
+from datetime import timedelta
 from typing import Any
 
-__all__ = ["progress_bar"]
+__all__ = ["progress_bar", "say"]
+
+_LOG_INTERVAL = 30.0  # seconds; an hour's run then leaves two screens of log
+
+
+def say(message: str) -> None:
+    """Tell the user how a run stands, apart from its results."""
+    print(f"enterprise-npmv: {message}", file=sys.stderr, flush=True)
 
 
 def progress_bar(show: bool, description: str, total: int | None, done: int = 0) -> Any:
-    """Return a bar that appears after a second in a terminal or notebook, and never in a log file."""
+    """Return a bar that appears after a second in a terminal or notebook. A log file gets an occasional line."""
     from tqdm import tqdm
 
-    in_notebook = "ipykernel" in sys.modules
-    on_terminal = getattr(sys.stderr, "isatty", lambda: False)()
-    visible = show and (in_notebook or on_terminal)
-    return tqdm(desc=description, total=total, initial=done, disable=not visible, delay=1, mininterval=0.5, leave=False)
+    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", lambda: False)()
+    if show and not watched:
+        return _LogLines(description, total, done)
+    return tqdm(desc=description, total=total, initial=done, disable=not show, delay=1, mininterval=0.5, leave=False)
+
+
+class _LogLines:
+    """As much of tqdm's interface as the package uses."""
+
+    def __init__(self, description: str, total: int | None, done: int) -> None:
+        self.total, self._description, self._done = total, description, done
+        self._start = self._latest = time.monotonic()
+
+    def __enter__(self) -> "_LogLines":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        pass
+
+    def update(self, count: int = 1) -> None:
+        self._done += count
+        self.refresh()
+
+    def refresh(self) -> None:
+        if (now := time.monotonic()) - self._latest >= _LOG_INTERVAL:
+            self._latest = now
+            of_total = "" if self.total is None else f" of {self.total}"
+            say(f"{self._description}: {self._done}{of_total} after {timedelta(seconds=round(now - self._start))}")
+
+    def set_postfix(self, **details: object) -> None:
+        pass

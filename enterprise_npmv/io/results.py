@@ -12,7 +12,7 @@ from .._version import __version__
 __all__ = ["open_document", "package_versions", "read_results", "write_atomically", "write_results"]
 
 _FORMAT = "enterprise-npmv-results"
-_VERSION = 1
+_VERSION = 2
 
 
 def package_versions() -> dict[str, str]:
@@ -34,7 +34,7 @@ def open_document(content: bytes, path: str | os.PathLike[str], format_name: str
     """Parse a document, if it is of this format and of a version that this release knows."""
     try:
         document = json.loads(content)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not an {format_name} file, or is damaged: {error}") from None
     if not isinstance(document, dict) or document.get("format") != format_name:
         raise ValueError(f"{path} is not an {format_name} file")

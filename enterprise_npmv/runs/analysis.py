@@ -1,8 +1,9 @@
 """A reduced model together with the correlations that it is searched for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..shortcut.modes import Modes
 from ..theory.correlations import Pattern
 from ..theory.filters import statistic_name
 from .checkpoint import RunIdentity
+from .tasks import Draw
 from .threads import single_blas_thread
 
 __all__ = ["MAX_MODES", "Analysis", "check_size", "statistic_names"]
@@ -30,6 +32,7 @@ class Analysis:
     positions: Array
     correlation: Array
     max_modes: int
+    _token: str = field(default_factory=lambda: uuid4().hex, init=False)
 
     @property
     def size(self) -> int:
@@ -53,6 +56,15 @@ class Analysis:
         if (products.spectrum.max(axis=1) > 0).sum() < 2:
             raise ValueError(f"the common process {self.model.signal!r} has no power at these parameters")
         return products.X, products.Z, products.spectrum
+
+    def evaluate(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Draw:
+        """Return the same as plain arrays for a worker, with all that a test and its goodness of fit need."""
+        curn = None if includes_common(null) else self.evaluate(values, "curn", residuals)
+        return Draw(*self.draw(values, null, residuals), self.correlation_under(null), curn)
+
+    def key(self) -> str:
+        """Return the name under which a worker may keep its copy."""
+        return self._token + self.model.digest()
 
     def modes(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Modes:
         return Modes.whiten(*self.draw(values, null, residuals), self.correlation_under(null))

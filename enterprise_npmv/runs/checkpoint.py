@@ -14,7 +14,7 @@ from ..io.results import open_document, package_versions, write_atomically
 __all__ = ["Checkpoint", "RunIdentity", "stored_seed"]
 
 _FORMAT = "enterprise-npmv-checkpoint"
-_VERSION = 1
+_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,16 @@ class Checkpoint:
             return
 
         first, *batches = content.split(b"\n")
-        self._check(open_document(first, path, _FORMAT, _VERSION), identity)
+        header = open_document(first, path, _FORMAT, _VERSION)
+        self._check(header, identity)
         for number, line in enumerate(batches[:-1], start=2):
             try:
                 self.finished.update(_read_batch(line))
-            except (ValueError, KeyError, TypeError):
+            except (ValueError, KeyError, TypeError, RecursionError):
                 raise ValueError(f"{path}, line {number} is damaged; delete that line to compute it again") from None
-        if not batches:
-            write_atomically(self.path, first.decode() + "\n")
+        if not batches or header["format_version"] < _VERSION:  # lines of the newest version are about to follow
+            lines = [json.dumps(header | {"format_version": _VERSION}), *(line.decode() for line in batches[:-1])]
+            write_atomically(self.path, "\n".join(lines) + "\n")
         elif batches[-1]:  # the run was killed in the middle of this line
             os.truncate(self.path, len(content) - len(batches[-1]))
 

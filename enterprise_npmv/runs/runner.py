@@ -5,24 +5,25 @@ import secrets
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_count
-from .._progress import progress_bar
+from .._progress import progress_bar, say
 from .._types import Array
 from .checkpoint import Checkpoint, RunIdentity, stored_seed
+from .executors import Job, completed
 from .threads import single_blas_thread
 
-__all__ = ["Runner"]
-
-_IN_FLIGHT = 64  # batches; keeps memory flat however long the run is
+__all__ = ["Rows", "Run", "Runner"]
 
 Rows = list[list[float]]
-Prepare = Callable[[Sequence[int]], tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
@@ -47,63 +48,71 @@ class Runner:
         return secrets.randbits(32) if chosen is None else check_count(chosen, "seed", least=0)
 
     def run(
-        self, task: Callable[..., Rows], prepare: Prepare, items: Sequence[int], batch_size: int, identity: RunIdentity
+        self,
+        task: Callable[..., Rows],
+        prepare: Callable[[Sequence[int]], tuple[Any, ...]],
+        items: Sequence[int],
+        batch_size: int,
+        identity: RunIdentity,
     ) -> Array:
-        """Return one row of numbers per item. `prepare` turns a batch of items into the arguments of `task`."""
-        checkpoint = None if self.checkpoint is None else Checkpoint(self.checkpoint, identity)
-        finished = {} if checkpoint is None else checkpoint.finished
-        unique = sorted(set(items))
-        waiting = [item for item in unique if item not in finished]
-        batches = [waiting[start : start + batch_size] for start in range(0, len(waiting), batch_size)]
-        label = identity.settings["kind"].replace("_", " ")
+        """Return one row of numbers per item, for a run of one stage."""
+        with self.start(identity) as run:
+            return np.array(run.compute(Job(task, prepare), items, batch_size))
 
-        with single_blas_thread(), progress_bar(self.progress, label, len(unique), len(unique) - len(waiting)) as bar:
-            try:
-                for batch, rows in self._results(task, prepare, batches):
-                    results = dict(zip(batch, rows, strict=True))
-                    finished.update(results)
-                    if checkpoint is not None:
-                        checkpoint.record(results)
-                    bar.update(len(batch))
-            except Exception:
-                if checkpoint is None and self.executor is not None and finished:
-                    _rescue(finished, identity)
-                raise
-        return np.array([finished[item] for item in items])
-
-    def _results(
-        self, task: Callable[..., Rows], prepare: Prepare, batches: Sequence[Sequence[int]]
-    ) -> Iterator[tuple[Sequence[int], Rows]]:
-        """Yield each batch with its rows as it finishes. On a failure, first yield all that did finish."""
-        if self.executor is None:
-            yield from ((batch, task(*prepare(batch))) for batch in batches)
-            return
-
-        pending: dict[Future[Rows], Sequence[int]] = {}
-
-        def collect(timeout: float | None) -> Iterator[tuple[Sequence[int], Rows]]:
-            for future in wait(pending, timeout, FIRST_COMPLETED).done:
-                yield pending.pop(future), future.result()
-
+    @contextmanager
+    def start(self, identity: RunIdentity) -> Iterator["Run"]:
+        """Open a run, and say what is left of it if it ends early."""
+        run = Run(self, identity)
         try:
-            for batch in batches:
-                pending[self.executor.submit(task, *prepare(batch))] = batch
-                yield from collect(None if len(pending) >= _IN_FLIGHT else 0)
-            while pending:
-                yield from collect(None)
-        except Exception:
-            for future, batch in pending.items():
-                if future.done() and not future.cancelled() and future.exception() is None:
-                    yield batch, future.result()
+            with single_blas_thread():
+                yield run
+        except KeyboardInterrupt:
+            if run.finished:
+                say(f"interrupted; {run.save()}")
             raise
-        finally:
-            for future in pending:
-                future.cancel()
+        except Exception:
+            if self.checkpoint is None and self.executor is not None and run.finished:
+                warnings.warn(f"the run failed; {run.save()}", stacklevel=2)
+            raise
 
 
-def _rescue(finished: dict[int, list[float]], identity: RunIdentity) -> None:
-    """Save what a failed run without a checkpoint had finished."""
-    descriptor, path = tempfile.mkstemp(prefix="enterprise-npmv-", suffix=".jsonl")
-    os.close(descriptor)
-    Checkpoint(path, identity).record(finished)
-    warnings.warn(f"the run failed after {len(finished)} items; resume it with the checkpoint {path}", stacklevel=2)
+class Run:
+    """The finished items of a run. Its stages share one checkpoint, so no two may number an item alike."""
+
+    def __init__(self, runner: Runner, identity: RunIdentity) -> None:
+        self._runner, self._identity = runner, identity
+        self._checkpoint = None if runner.checkpoint is None else Checkpoint(runner.checkpoint, identity)
+        self.finished = {} if self._checkpoint is None else self._checkpoint.finished
+        self._label, self._items = "", set[int]()
+
+    def compute(self, job: Job[Rows], items: Sequence[int], batch_size: int, label: str | None = None) -> Rows:
+        """Return one row of numbers per item."""
+        self._label, self._items = label or self._identity.settings["kind"].replace("_", " "), set(items)
+        waiting = sorted(self._items - self.finished.keys(), key=abs)
+        batches = [waiting[start : start + batch_size] for start in range(0, len(waiting), batch_size)]
+        if done := len(self._items) - len(waiting):
+            say(f"resuming from {self._runner.checkpoint} with {self._count()} done")
+
+        with progress_bar(self._runner.progress, self._label, len(self._items), done) as bar:
+            for batch, rows in completed(self._runner.executor, job, batches):
+                results = dict(zip(batch, rows, strict=True))
+                if self._checkpoint is not None:
+                    self._checkpoint.record(results)
+                self.finished.update(results)
+                bar.update(len(batch))
+        return [self.finished[item] for item in items]
+
+    def save(self) -> str:
+        """See that the finished items are in a checkpoint, a temporary one if need be, and say how to resume."""
+        saved = f"{self._count()} are saved; to resume, run the same again with"
+        if self._checkpoint is not None:
+            return f"{saved} the checkpoint {self._checkpoint.path}"
+        descriptor, path = tempfile.mkstemp(prefix="enterprise-npmv-", suffix=".jsonl")
+        os.close(descriptor)
+        rescue = Checkpoint(Path(path), self._identity)
+        for _, alike in groupby(self.finished.items(), lambda entry: len(entry[1])):
+            rescue.record(dict(alike))
+        return f"{saved} checkpoint= or --checkpoint set to the temporary checkpoint {path}"
+
+    def _count(self) -> str:
+        return f"{len(self._items & self.finished.keys())} of {len(self._items)} items ({self._label})"

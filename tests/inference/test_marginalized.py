@@ -126,7 +126,7 @@ def test_results_are_plain_json_and_load_whole(stat, chain, tmp_path, statistic)
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format": "enterprise-npmv-results", "format_version": 2}', "version 2.*upgrade"),
+        ('{"format": "enterprise-npmv-results", "format_version": 99}', "version 99.*upgrade"),
         ('{"format": "enterprise-npmv-results", "format_version": 1}', "incomplete or damaged"),
         ('{"format": "enterprise-npmv-results", "form', "damaged"),
         ("[1]", "not an enterprise-npmv-results file"),

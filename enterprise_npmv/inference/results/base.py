@@ -3,11 +3,12 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from ...checks.fit import GoodnessOfFit
 from ...io.results import package_versions, write_results
 
 __all__ = ["Results", "SavedResult", "one_or_several", "stored_numbers"]
@@ -17,7 +18,7 @@ Result = TypeVar("Result", bound="SavedResult")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SavedResult:
-    """`settings` and `versions` say how the result was made."""
+    """`settings` and `versions` say how the result was made. `fit` is None in a file of format version 1."""
 
     kind: ClassVar[str]
     _summary: ClassVar[tuple[str, ...]]
@@ -25,16 +26,19 @@ class SavedResult:
     statistic: str
     settings: dict[str, Any]
     versions: dict[str, str] = field(default_factory=package_versions)
+    fit: GoodnessOfFit | None = None
 
     def __repr__(self) -> str:
         numbers = ", ".join(f"{name}={getattr(self, name):.4g}" for name in self._summary)
-        return f"{type(self).__name__}({self.statistic!r}, {numbers})"
+        misfit = "" if self.fit is None or self.fit.passed else ", MODEL DOES NOT FIT"
+        return f"{type(self).__name__}({self.statistic!r}, {numbers}{misfit})"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the summary and every field as plain JSON values."""
         summary = {name: getattr(self, name) for name in self._summary}
         stored = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         plain = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in stored.items()}
+        plain["fit"] = self.fit and asdict(self.fit)
         return {"kind": self.kind} | {name: None if math.isnan(x) else x for name, x in summary.items()} | plain
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -50,12 +54,18 @@ class SavedResult:
     @classmethod
     def _from_dict(cls: type[Result], stored: dict[str, Any]) -> Result:
         """Undo `to_dict`, for a result whose arrays all have one entry a draw."""
-        content = {entry.name: stored[entry.name] for entry in fields(cls)}
-        for name in content.keys() - {"statistic", "settings", "versions", "method"}:
-            content[name] = stored_numbers(stored, name)
+        content = cls._shared_fields(stored)
+        for name in {entry.name for entry in fields(cls)} - content.keys():
+            content[name] = stored[name] if name == "method" else stored_numbers(stored, name)
         if len({numbers.shape for numbers in content.values() if isinstance(numbers, np.ndarray)}) != 1:
             raise ValueError("its lists differ in length")
         return cls(**content)
+
+    @staticmethod
+    def _shared_fields(stored: dict[str, Any]) -> dict[str, Any]:
+        """Return the fields that every kind of result has."""
+        fit = stored.get("fit") and GoodnessOfFit(**stored["fit"])
+        return {name: stored[name] for name in ("statistic", "settings", "versions")} | {"fit": fit}
 
 
 class Results(dict[str, Result]):

@@ -16,7 +16,28 @@ __all__ = ["MarginalizedDetection"]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MarginalizedDetection(SavedResult):
-    """A test over posterior draws. `rows` count from the chain's first row, and `burn` rows were not drawn from."""
+    """A test over posterior draws, from `OptimalStatistic.detect_marginalized`.
+
+    Attributes
+    ----------
+    value, p_value, p_value_error, sigma : float
+        The mean value; the posterior predictive p-value, its Monte Carlo error and its Gaussian equivalent.
+    rows, values, p_values, log_p_values, sigmas : ndarray
+        One entry a draw. `rows` count from the chain's first row.
+    burn : int
+        How many rows were not drawn from.
+    fit : GoodnessOfFit
+        How well the noise model fits at these draws.
+    statistic : str
+        The statistic's name.
+    settings, versions : dict
+        How the result was made.
+
+    Examples
+    --------
+    >>> run = stat.detect_marginalized(chain, seed=0)
+    >>> run.save("run.json")
+    """
 
     kind = "marginalized"
     _summary = ("value", "p_value", "p_value_error", "sigma")
@@ -29,6 +50,7 @@ class MarginalizedDetection(SavedResult):
 
     @property
     def p_values(self) -> Array:
+        """The p-value of each draw."""
         return np.exp(self.log_p_values)
 
     @property

@@ -1,0 +1,138 @@
+"""Goodness of fit: the power that the data have, over what the model expects, where the statistic listens."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._types import Array
+from ..chi2.distribution import GeneralizedChi2, Tail
+from ..runs.tasks import Draw, Measure
+from ..shortcut.modes import Modes
+
+__all__ = ["GoodnessOfFit", "ModelFitWarning", "Power", "judge_draws", "with_fit"]
+
+# A real background widens the ratio's spread, and a large array notices a harmless tenth. So a fit fails only if
+# it is both improbable and far off.
+_IMPROBABLE, _FAR = 1e-6, 2.0
+_NAMED_PULSARS = 3
+_SPOT_CHECKS = 16  # of the draws in a version 1 checkpoint, which holds no fit
+
+
+class ModelFitWarning(UserWarning):
+    """The noise model does not fit the data, so the p-value that rests on it means nothing.
+
+    Examples
+    --------
+    Make a pipeline stop there:
+
+    >>> warnings.simplefilter("error", ModelFitWarning)
+    """
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """How well the noise model, with its common process, describes the data.
+
+    Attributes
+    ----------
+    ratio : float
+        Observed over expected power in the modes that the statistic uses. It is near 1 if the model fits.
+    p_value : float
+        The two-sided chance of such a ratio under the model.
+    pulsars : dict
+        Each pulsar's own ratio, by name.
+    passed : bool
+        False if `p_value` is below 1e-6 and `ratio` is outside ½ to 2, or over a chain if that holds for any draw.
+    failed_draws : int
+        Over a chain, how many draws fail. The numbers above are then those of the draw with the median ratio.
+    """
+
+    ratio: float
+    p_value: float
+    pulsars: dict[str, float] = field(repr=False)
+    passed: bool
+    failed_draws: int = field(default=0, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Power:
+    """Whitened `data`, the squared norm of each one's row of B, and the row of the pulsar that each belongs to."""
+
+    data: Array
+    couplings: Array
+    owners: Array
+
+    @classmethod
+    def of(cls, modes: Modes) -> "Power":
+        """Take modes that are white under the null with the common process."""
+        return cls(modes.data[modes.present], modes.couplings()[modes.present], modes.present.nonzero()[0])
+
+    @property
+    def ratio(self) -> float:
+        if not self.couplings.any():
+            raise ValueError("the common process has no power that these pulsars can see; is its amplitude a log10?")
+        return float(self._weights @ self.data**2)
+
+    def p_value(self) -> float:
+        tail = Tail(GeneralizedChi2(self._weights), self.ratio)
+        return min(2 * math.exp(min(tail.log_sf, tail.log_cdf)), 1.0)
+
+    def fits(self) -> bool:
+        return 1 / _FAR <= self.ratio <= _FAR or self.p_value() >= _IMPROBABLE
+
+    def report(self, names: Sequence[str]) -> GoodnessOfFit:
+        observed, expected = self._by_pulsar(len(names))
+        own = {name: float(seen / due) for name, seen, due in zip(names, observed, expected, strict=True) if due}
+        return GoodnessOfFit(self.ratio, self.p_value(), own, self.fits())
+
+    def check(self, names: Sequence[str], where: str = "", stacklevel: int = 3) -> None:
+        """Warn unless the model fits. `stacklevel` counts as for `warnings.warn` in this method."""
+        if self.fits():
+            return
+        observed, expected = self._by_pulsar(len(names))
+        excess = (observed - expected) * math.copysign(1, self.ratio - 1)
+        worst = [row for row in np.argsort(-excess)[:_NAMED_PULSARS] if excess[row] > 0]
+        advice = "A noise process may be missing" if self.ratio > 1 else "An amplitude may be too large, or not a log10"
+        warnings.warn(
+            f"the noise model does not fit{where}, so the p-value cannot be trusted: the data have {self.ratio:.3g} "
+            f"times the expected power (p = {self.p_value():.2g}). The worst pulsars are "
+            f"{', '.join(f'{names[row]} ({observed[row] / expected[row]:.3g})' for row in worst)}. {advice}",
+            ModelFitWarning,
+            stacklevel=stacklevel,
+        )
+
+    @property
+    def _weights(self) -> Array:
+        return self.couplings / self.couplings.sum()
+
+    def _by_pulsar(self, count: int) -> tuple[Array, Array]:
+        """Return each pulsar's share of the observed and of the expected power."""
+        weights = self._weights
+        return np.bincount(self.owners, weights * self.data**2, count), np.bincount(self.owners, weights, count)
+
+
+def with_fit(measure: Measure, draw: Draw) -> list[float]:
+    """Return the draw's own numbers, then its power ratio and whether it fits."""
+    return measure(draw) + _fit_columns(Power.of((draw.curn or draw).modes))
+
+
+def judge_draws(
+    rows: Array, columns: Sequence[list[float]], power_at: Callable[[int], Power], names: Sequence[str]
+) -> GoodnessOfFit:
+    """Return the fit of a run from what `with_fit` added to each of its rows, and warn once if any fails."""
+    known = {row: fit for row, fit in zip(rows.tolist(), columns, strict=True) if fit}
+    unknown = sorted(set(rows.tolist()) - known.keys())
+    known |= {row: _fit_columns(power_at(row)) for row in unknown[:: len(unknown) // _SPOT_CHECKS + 1]}
+    by_ratio = sorted((row for row in rows.tolist() if row in known), key=lambda row: (known[row][0], row))
+    if failed := [row for row in by_ratio if not known[row][1]]:
+        row = failed[len(failed) // 2]
+        power_at(row).check(names, f" at {len(failed)} of {len(by_ratio)} draws, such as row {row}", stacklevel=5)
+    typical = power_at(by_ratio[len(by_ratio) // 2]).report(names)
+    return replace(typical, passed=not failed, failed_draws=len(failed))
+
+
+def _fit_columns(power: Power) -> list[float]:
+    return [power.ratio, float(power.fits())]

@@ -17,6 +17,7 @@ __all__ = ["GoodnessOfFit", "ModelFitWarning", "Power", "judge_draws", "with_fit
 # A real background widens the ratio's spread, and a large array notices a harmless tenth. So a fit fails only if
 # it is both improbable and far off.
 _IMPROBABLE, _FAR = 1e-6, 2.0
+_STRAY_DRAWS = 0.1  # the share of a chain that may fail; so few cannot lower its mean p-value by more than that
 _NAMED_PULSARS = 3
 _SPOT_CHECKS = 16  # of the draws in a version 1 checkpoint, which holds no fit
 
@@ -45,7 +46,7 @@ class GoodnessOfFit:
     pulsars : dict
         Each pulsar's own ratio, by name.
     passed : bool
-        False if `p_value` is below 1e-6 and `ratio` is outside ½ to 2, or over a chain if that holds for any draw.
+        False if `p_value` is below 1e-6 and `ratio` is outside ½ to 2, or if over a tenth of a chain's draws are.
     failed_draws : int
         Over a chain, how many draws fail. The numbers above are then those of the draw with the median ratio.
     """
@@ -122,16 +123,18 @@ def with_fit(measure: Measure, draw: Draw) -> list[float]:
 def judge_draws(
     rows: Array, columns: Sequence[list[float]], power_at: Callable[[int], Power], names: Sequence[str]
 ) -> GoodnessOfFit:
-    """Return the fit of a run from what `with_fit` added to each of its rows, and warn once if any fails."""
+    """Return the fit of a run from what `with_fit` added to each of its rows, and warn once if it fails."""
     known = {row: fit for row, fit in zip(rows.tolist(), columns, strict=True) if fit}
     unknown = sorted(set(rows.tolist()) - known.keys())
     known |= {row: _fit_columns(power_at(row)) for row in unknown[:: len(unknown) // _SPOT_CHECKS + 1]}
     by_ratio = sorted((row for row in rows.tolist() if row in known), key=lambda row: (known[row][0], row))
-    if failed := [row for row in by_ratio if not known[row][1]]:
+    failed = [row for row in by_ratio if not known[row][1]]
+    passed = len(failed) <= _STRAY_DRAWS * len(by_ratio)
+    if not passed:
         row = failed[len(failed) // 2]
         power_at(row).check(names, f" at {len(failed)} of {len(by_ratio)} draws, such as row {row}", stacklevel=5)
     typical = power_at(by_ratio[len(by_ratio) // 2]).report(names)
-    return replace(typical, passed=not failed, failed_draws=len(failed))
+    return replace(typical, passed=passed, failed_draws=len(failed))
 
 
 def _fit_columns(power: Power) -> list[float]:

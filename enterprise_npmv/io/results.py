@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,11 @@ _VERSION = 2
 
 
 def package_versions() -> dict[str, str]:
+    return dict(_installed_versions())
+
+
+@cache
+def _installed_versions() -> dict[str, str]:
     packages = ("enterprise-pulsar", "enterprise_extensions", "numpy", "scipy")
     own = {"enterprise-npmv": __version__, "python": platform.python_version()}
     return own | {name: metadata.version(name) for name in packages}

@@ -51,7 +51,7 @@ class Checkpoint:
                 self.finished.update(_read_batch(line))
             except (ValueError, KeyError, TypeError, RecursionError):
                 raise ValueError(f"{path}, line {number} is damaged; delete that line to compute it again") from None
-        if not batches or header["format_version"] < _VERSION:  # lines of the newest version are about to follow
+        if not batches or header["format_version"] != _VERSION:  # lines of the newest version are about to follow
             lines = [json.dumps(header | {"format_version": _VERSION}), *(line.decode() for line in batches[:-1])]
             write_atomically(self.path, "\n".join(lines) + "\n")
         elif batches[-1]:  # the run was killed in the middle of this line

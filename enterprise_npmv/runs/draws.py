@@ -20,10 +20,6 @@ class Draws:
         self.chain = as_chain(chain, param_names, model_names=parameters.flat_names)
         self._parameters = parameters
         found = parameters.columns(self.chain.names or [], "the chain")
-        if self.chain.nmodel is not None:
-            # A product-space chain has every model's columns. One that this model fixes idles under its prior.
-            fixed = {name for name, value in parameters.constants().items() if value is not None}
-            found = {name: column for name, column in found.items() if name not in fixed}
         self._names = sorted(found)
         self._columns = [found[name] for name in self._names]
         self._warned = False
@@ -38,13 +34,10 @@ class Draws:
 
     def varying(self, rows: Array) -> list[str]:
         """Return the parameters, vectors by their own name, that do not have one value in all these rows."""
-        samples, rows, scalars = (
-            self.chain.samples,
-            np.unique(rows),
-            self._parameters.constants() | self._parameters.sampled,
-        )
+        samples, rows = self.chain.samples, np.unique(rows)
+        whole = self._parameters.constants().keys() | self._parameters.sampled.keys()
         names = [
-            name if name in scalars else name.rpartition("_")[0]
+            name if name in whole else name.rpartition("_")[0]
             for name, column in zip(self._names, self._columns, strict=True)
             if (samples[rows, column] != samples[rows[0], column]).any()
         ]

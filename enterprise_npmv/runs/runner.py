@@ -112,7 +112,7 @@ class Run:
         rescue = Checkpoint(Path(path), self._identity)
         for _, alike in groupby(self.finished.items(), lambda entry: len(entry[1])):
             rescue.record(dict(alike))
-        return f"{saved} checkpoint= or --checkpoint set to the temporary checkpoint {path}"
+        return f"{saved} the temporary checkpoint {path}"
 
     def _count(self) -> str:
         return f"{len(self._items & self.finished.keys())} of {len(self._items)} items ({self._label})"

@@ -1,6 +1,6 @@
 """Whether p-values and detection probabilities hold for residuals simulated from the model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,20 +8,40 @@ from scipy import stats
 
 from .._progress import progress_bar
 from .._types import Array
+from ..pta.parameters import Values
 from ..pta.time_domain import Simulator
-from ..theory.results import Detection
+from ..runs.analysis import Analysis
+from ..runs.threads import blas_threads_for
+from ..shortcut import evaluate
 
 __all__ = ["Calibration", "calibrate"]
 
 _LEVEL = 1e-3  # the chance that a sound model fails each of the three checks
+_RTOL = 1e-3  # of each p-value; far below what any number of simulations can resolve
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """The p-values of simulations without and with correlations, and three checks on them.
 
-    `gaussian_control` repeats the checks with each value read as a Gaussian σ. That reading is wrong, so if
-    the control passes, there were too few simulations for the checks to mean much.
+    Attributes
+    ----------
+    passed : bool
+        Whether the null p-values are uniform, and the false alarms and the detections are within their bounds.
+    statistic : str
+        The statistic that was tested.
+    fap, detection_probability : float
+        The threshold at which p-values are counted, and the predicted chance that the signal passes it.
+    null_p_values, signal_p_values : ndarray
+        One for each simulation without, and with, correlations.
+    gaussian_control : Calibration
+        The same checks with each value read as a Gaussian σ. That reading is wrong, so if the control passes,
+        there were too few simulations for the checks to mean much.
+
+    Examples
+    --------
+    >>> check = stat.check_calibration(params, N=3000, seed=0)
+    >>> check.passed and not check.gaussian_control.passed
     """
 
     statistic: str
@@ -38,10 +58,12 @@ class Calibration:
 
     @property
     def false_alarms(self) -> int:
+        """How many simulations without correlations have a p-value below `fap`."""
         return int((self.null_p_values < self.fap).sum())
 
     @property
     def detections(self) -> int:
+        """How many simulations with correlations have a p-value below `fap`."""
         return int((self.signal_p_values < self.fap).sum())
 
     @property
@@ -56,6 +78,7 @@ class Calibration:
 
     @property
     def passed(self) -> bool:
+        """Whether all three checks hold. A sound calculation fails each once in a thousand times."""
         counts = (self.false_alarms, self.false_alarm_bounds), (self.detections, self.detection_bounds)
         return self.uniformity_p_value > _LEVEL and all(low <= count <= high for count, (low, high) in counts)
 
@@ -68,26 +91,29 @@ class Calibration:
 
 
 def calibrate(
-    simulator: Simulator,
-    detect: Callable[[str, Sequence[Array]], Detection],
-    expected: dict[str, float],
+    analysis: Analysis,
+    values: Values,
+    names: Sequence[str],
     fap: float,
     count: int,
     rng: np.random.Generator,
     progress: bool,
 ) -> dict[str, Calibration]:
-    """Test `count` simulations of each hypothesis with every statistic in `expected`, the detection probabilities."""
-    table = np.empty((len(expected), 2, 2, count))  # statistic, p-value or value, hypothesis, simulation
-    with progress_bar(progress, "calibration", count) as bar:
+    """Test `count` simulations of each hypothesis with each statistic."""
+    hypotheses = analysis.modes(values).hypotheses()
+    expected = {name: float(hypotheses.detection_probability(name, fap)) for name in names}
+    simulator = Simulator(analysis.model, values, analysis.correlation)
+    table = np.empty((len(names), 2, 2, count))  # statistic, p-value or value, hypothesis, simulation
+    with blas_threads_for(analysis.size), progress_bar(progress, "calibration", count) as bar:
         for index in range(count):
             for hypothesis in (0, 1):
-                residuals = simulator.draw(rng, correlated=bool(hypothesis))
-                tests = [detect(name, residuals) for name in expected]
+                modes = analysis.modes(values, residuals=simulator.draw(rng, correlated=bool(hypothesis)))
+                tests = [evaluate.detect(modes, name, _RTOL, fap) for name in names]
                 table[:, :, hypothesis, index] = [(test.p_value, test.value) for test in tests]
             bar.update()
     return {
-        name: Calibration(name, fap, power, null, signal, Calibration(name, fap, power, *stats.norm.sf(values)))
-        for (name, power), ((null, signal), values) in zip(expected.items(), table, strict=True)
+        name: Calibration(name, fap, power, null, signal, Calibration(name, fap, power, *stats.norm.sf(found)))
+        for (name, power), ((null, signal), found) in zip(expected.items(), table, strict=True)
     }
 
 

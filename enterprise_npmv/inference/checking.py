@@ -3,55 +3,142 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_count, check_probability
 from .._types import Array, Params
-from ..checks.calibration import calibrate
+from ..checks.calibration import Calibration, calibrate
 from ..checks.empirical import Resampler, empirical_null
 from ..checks.robustness import actual_false_alarms
 from ..pta.time_domain import Simulator
 from ..runs.analysis import statistic_names
 from ..runs.runner import Runner
-from ..theory.results import FIVE_SIGMA, Detection
+from ..theory.results import FIVE_SIGMA
 from .detecting import Detecting, Names
-from .results.base import one_or_several
+from .results.base import Results, one_or_several
 from .results.empirical import EmpiricalNull
 
 __all__ = ["Checking"]
 
+Seed = int | np.random.Generator | None
+
 
 class Checking(Detecting):
     """The part of `OptimalStatistic` that a referee asks for."""
+
+    @overload
+    def empirical_null(  # type: ignore[overload-overlap]
+        self,
+        params: Params,
+        method: str = ...,
+        N: int = ...,
+        seed: Seed = ...,
+        *,
+        statistic: str | None = ...,
+        max_match: float = ...,
+        weighted_match: bool = ...,
+        distinct: bool = ...,
+        phases: ArrayLike | None = ...,
+        positions: ArrayLike | None = ...,
+        executor: Executor | None = ...,
+        checkpoint: str | os.PathLike[str] | None = ...,
+        progress: bool = ...,
+    ) -> EmpiricalNull: ...
+
+    @overload
+    def empirical_null(
+        self,
+        params: Params,
+        method: str = ...,
+        N: int = ...,
+        seed: Seed = ...,
+        *,
+        statistic: Sequence[str],
+        max_match: float = ...,
+        weighted_match: bool = ...,
+        distinct: bool = ...,
+        phases: ArrayLike | None = ...,
+        positions: ArrayLike | None = ...,
+        executor: Executor | None = ...,
+        checkpoint: str | os.PathLike[str] | None = ...,
+        progress: bool = ...,
+    ) -> Results[EmpiricalNull]: ...
 
     def empirical_null(
         self,
         params: Params,
         method: str = "phase_shift",
         N: int = 1000,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
         *,
         statistic: Names = None,
         max_match: float = 0.1,
+        weighted_match: bool = False,
+        distinct: bool = False,
         phases: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         executor: Executor | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool = True,
-    ) -> Any:
-        """Return an `EmpiricalNull` from N samples of the `method` "phase_shift" or "sky_scramble".
+    ) -> EmpiricalNull | Results[EmpiricalNull]:
+        """Compare the statistic with its values after phase shifts or sky scrambles of the same data.
 
-        A random scramble's correlations match the true ones by at most `max_match`. `phases` of shape
-        (N, pulsars, frequencies) or `positions` of shape (N, pulsars, 3) replace the random ones.
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        method : {"phase_shift", "sky_scramble"}
+            A shift turns each pulsar's common basis by random phases. A scramble puts the pulsars at random positions.
+        N : int
+            The number of samples.
+        seed : int or Generator, optional
+            By default the checkpoint's, or a new one that the result's `settings` record.
+        statistic : str or list of str, optional
+            "dfcc" or "npmv", by default the object's own.
+        max_match : float
+            The largest match, in size, between a random scramble's correlations and the true ones.
+        weighted_match : bool
+            Weight each pair in the match by its sensitivity, 1/σ².
+        distinct : bool
+            Hold the match between any two scrambles to `max_match` too. If the array has fewer than N such
+            scrambles, a ValueError says how many it had.
+        phases, positions : array_like, optional
+            Samples of your own in place of random ones, of shape (N, pulsars, frequencies) or (N, pulsars, 3).
+        executor : Executor or Dask client, optional
+            Where the samples are evaluated. The numbers do not depend on it.
+        checkpoint : path, optional
+            A file that keeps finished samples, and from which the same call resumes.
+        progress : bool
+            Whether to show progress.
+
+        Returns
+        -------
+        EmpiricalNull
+            `value`, `samples`, `p_value` and `confidence_interval`. A list of statistics gives `Results` by name.
+
+        Examples
+        --------
+        >>> stat.empirical_null(params, "phase_shift", N=1000, seed=0).p_value
+        >>> stat.empirical_null(params, "sky_scramble", N=20, weighted_match=True, distinct=True)
         """
         asked, analysis, runner = self._chosen(statistic), self._analysis(), Runner(executor, checkpoint, progress)
-        resampler = Resampler(analysis, method, max_match, phases, positions)
+        resampler = Resampler(analysis, method, max_match, phases, positions, weighted_match, distinct)
         values = self._model.parameters.resolve(params)
         nulls = empirical_null(analysis, values, resampler, N, seed, statistic_names(asked), runner)
         return one_or_several((EmpiricalNull(**null) for null in nulls), asked)
+
+    @overload
+    def robustness(  # type: ignore[overload-overlap]
+        self, params: Params, true_params: Params, fap: float = ..., *, statistic: str, null: str = ...
+    ) -> float: ...
+
+    @overload
+    def robustness(
+        self, params: Params, true_params: Params, fap: float = ..., *, statistic: Sequence[str] = ..., null: str = ...
+    ) -> dict[str, float]: ...
 
     def robustness(
         self,
@@ -61,10 +148,29 @@ class Checking(Detecting):
         *,
         statistic: str | Sequence[str] = ("dfcc", "npmv", "np"),
         null: str = "curn",
-    ) -> Any:
-        """Return the actual false-alarm probability of a test that assumes `params` and is set to `fap`.
+    ) -> float | dict[str, float]:
+        """Return the actual false-alarm probability of a test whose noise parameters are wrong.
 
-        `true_params` holds the values that differ in truth, which may be constants such as EFACs.
+        Parameters
+        ----------
+        params : dict
+            The values that the test assumes.
+        true_params : dict
+            The values that differ in truth. They may be constants of the model, such as EFACs, but not delays.
+        fap : float
+            The false-alarm probability that the test is set to.
+        statistic : str or list of str
+            The statistics to compare.
+        null : {"curn", "no_gwb"}
+            The null hypothesis.
+
+        Returns
+        -------
+        float, or a dictionary of them by name for a list of statistics
+
+        Examples
+        --------
+        >>> stat.robustness(params, {"gw_log10_A": params["gw_log10_A"] + 0.1})["npmv"]
         """
         parameters = self._model.parameters
         assumed = parameters.resolve(params)
@@ -73,31 +179,91 @@ class Checking(Detecting):
         actual = actual_false_alarms(self._sized(), assumed, true, names, null, fap)
         return actual[names[0]] if isinstance(statistic, str) else actual
 
-    def simulate_residuals(
-        self, params: Params, seed: int | np.random.Generator | None = None, *, correlated: bool = False
-    ) -> Sequence[Array]:
-        """Draw residuals at each pulsar's TOAs from the model: under the CURN null, or with the correlations."""
-        return self._simulator(params).draw(np.random.default_rng(seed), correlated)
+    def simulate_residuals(self, params: Params, seed: Seed = None, *, correlated: bool = False) -> Sequence[Array]:
+        """Draw residuals from the model, at each pulsar's own TOAs.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        seed : int or Generator, optional
+            Seeds the draw.
+        correlated : bool
+            False draws from the CURN null, and True gives the common process the statistic's pattern.
+
+        Returns
+        -------
+        list of ndarray
+            One array for each pulsar of the PTA, in seconds.
+
+        Examples
+        --------
+        >>> stat.detect(params, residuals=stat.simulate_residuals(params, seed=0, correlated=True))
+        """
+        analysis, values = self._analysis(), self._model.parameters.resolve(params)
+        return Simulator(self._model, values, analysis.correlation).draw(np.random.default_rng(seed), correlated)
+
+    @overload
+    def check_calibration(  # type: ignore[overload-overlap]
+        self,
+        params: Params,
+        N: int = ...,
+        seed: Seed = ...,
+        *,
+        statistic: str | None = ...,
+        fap: float = ...,
+        progress: bool = ...,
+    ) -> Calibration: ...
+
+    @overload
+    def check_calibration(
+        self,
+        params: Params,
+        N: int = ...,
+        seed: Seed = ...,
+        *,
+        statistic: Sequence[str],
+        fap: float = ...,
+        progress: bool = ...,
+    ) -> dict[str, Calibration]: ...
 
     def check_calibration(
         self,
         params: Params,
         N: int = 1000,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
         *,
         statistic: Names = None,
         fap: float = 0.01,
         progress: bool = True,
-    ) -> Any:
-        """Return a `Calibration` from N simulations under the CURN null and N with the signal, put through `detect`."""
-        asked, count, hypotheses = self._chosen(statistic), check_count(N, "N"), self.hypotheses(params)
-        expected = {name: float(hypotheses.detection_probability(name, fap)) for name in statistic_names(asked)}
+    ) -> Calibration | dict[str, Calibration]:
+        """Check `detect` on residuals that are simulated from the model, with the noise parameters known.
 
-        def detect(name: str, residuals: Sequence[Array]) -> Detection:
-            return self.detect(params, name, rtol=1e-3, fap=fap, residuals=residuals)
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        N : int
+            The number of simulations under the CURN null, and again with the correlations.
+        seed : int or Generator, optional
+            Seeds the simulations.
+        statistic : str or list of str, optional
+            By default the object's own.
+        fap : float
+            The false-alarm probability at which false alarms and detections are counted.
+        progress : bool
+            Whether to show progress.
 
-        checks = calibrate(self._simulator(params), detect, expected, fap, count, np.random.default_rng(seed), progress)
+        Returns
+        -------
+        Calibration
+            `passed`, and the p-values and counts behind it. A list of statistics gives a dictionary by name.
+
+        Examples
+        --------
+        >>> stat.check_calibration(params, N=1000, seed=0).passed
+        """
+        asked, count, fap = self._chosen(statistic), check_count(N, "N"), check_probability(fap, "fap")
+        analysis, values = self._sized(), self._model.parameters.resolve(params)
+        checks = calibrate(analysis, values, statistic_names(asked), fap, count, np.random.default_rng(seed), progress)
         return checks[asked.lower()] if isinstance(asked, str) else checks
-
-    def _simulator(self, params: Params) -> Simulator:
-        return Simulator(self._model, self._model.parameters.resolve(params), self._analysis().correlation)

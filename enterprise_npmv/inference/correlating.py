@@ -8,12 +8,12 @@ from ..pairs.estimates import PairEstimates, pair_correlations
 from ..pairs.patterns import pattern_label
 from ..pairs.spectrum import estimate_spectrum
 from ..pta.parameters import Values
+from ..runs.settings import recorded_params
 from ..runs.threads import single_blas_thread
 from ..theory.correlations import separations
 from .detecting import Detecting
 from .pairs import Pairs
 from .results.correlations import Spectrum
-from .results.settings import recorded_params
 
 __all__ = ["Correlating"]
 

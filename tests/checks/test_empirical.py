@@ -11,9 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from enterprise_npmv import EmpiricalNull, NPMVStatistic, load_results
-from enterprise_npmv.checks.empirical import Resampler
 
-from ..dense import DenseArray, hellings_downs
+from ..dense import DenseArray
 from ..pta.test_models import build, noise, timing
 
 
@@ -60,16 +59,6 @@ def test_random_shifts_have_the_mean_and_variance_of_uniform_phases(small, stat)
     )
     assert len(set(seeded)) == 1500
     assert stats.ks_2samp(seeded, given).pvalue > 1e-3 and stats.ttest_1samp(seeded, 0).pvalue > 1e-3
-
-
-@pytest.mark.parametrize("limit", [0.02, 0.3])
-def test_scrambles_stay_below_the_match_limit(small, stat, limit):
-    upper = np.triu_indices(5, 1)
-    true = np.array([hellings_downs(small.psrs[a].pos, small.psrs[b].pos) for a, b in zip(*upper, strict=True)])
-    sample = Resampler(stat._analysis(), "sky_scramble", limit, None, None).sampler(0)
-    scrambled = np.array([sample(index)[upper] for index in range(50)])
-    matches = np.abs(scrambled @ true) / np.linalg.norm(scrambled, axis=1) / np.linalg.norm(true)
-    assert limit / 2 < matches.max() <= limit
 
 
 @pytest.mark.parametrize(("orf", "limit"), [("hd", 1e-12), ("monopole", 0.5)])

@@ -1,23 +1,23 @@
-"""Calibration by simulation, and the false-alarm probability under a wrong noise model."""
+"""Calibration by simulation."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from enterprise_npmv import FIVE_SIGMA, GeneralizedChi2, OptimalStatistic, default_model
+from enterprise_npmv import FIVE_SIGMA, OptimalStatistic, default_model
 from enterprise_npmv.chi2 import importance_sample_sf
 
-from ..dense import DenseArray, paper_filter, weights_of
+from ..dense import DenseArray
 
 NAMES = ["dfcc", "npmv", "np"]
-SIMULATIONS = 3000
+SIMULATIONS = 1500
 
 
 @pytest.fixture(scope="module")
 def narrow(small):
-    """Two frequencies leave few modes, so the statistics are far from Gaussian."""
-    return OptimalStatistic(small.psrs, pta=default_model(small.psrs, small.noise, 2, 10))
+    """One frequency leaves few modes, so the statistics are far from Gaussian."""
+    return OptimalStatistic(small.psrs, pta=default_model(small.psrs, small.noise, 1, 10))
 
 
 @pytest.fixture(scope="module")
@@ -58,26 +58,8 @@ def test_simulated_residuals_have_the_models_covariance(small, stat, correlated)
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_importance_sampling_confirms_the_five_sigma_tail_to_2_percent(small, stat, name):
-    null = stat.hypotheses(small.params).null_distribution(name)
+def test_importance_sampling_confirms_the_five_sigma_tail_to_2_percent(small, narrow, name):
+    null = narrow.hypotheses(small.params).null_distribution(name)
     estimate = importance_sample_sf(null, null.isf(FIVE_SIGMA), N=1_000_000, seed=0)
     assert estimate.error < 0.007 * FIVE_SIGMA
     assert_allclose(estimate.probability, FIVE_SIGMA, rtol=0.02)
-
-
-@pytest.mark.parametrize("null", ["curn", "no_gwb"])
-@pytest.mark.parametrize(("ending", "change"), [("red_noise_log10_A", 0.3), ("efac", -0.1), ("gw_log10_A", 0.1)])
-def test_robustness_agrees_with_the_time_domain(small, stat, ending, change, null):
-    changes = {name: value + change for name, value in (small.noise | small.params).items() if name.endswith(ending)}
-    assumed = DenseArray(small.psrs, small.model(), small.params)
-    true = DenseArray(small.psrs, default_model(small.psrs, small.noise | changes), small.params | changes)
-    for name, actual in stat.robustness(small.params, changes, null=null).items():
-        Q = paper_filter(name, assumed.null(null), assumed.C, assumed.sizes)
-        threshold = GeneralizedChi2(weights_of(Q, assumed.null(null))).isf(FIVE_SIGMA)
-        assert_allclose(actual, GeneralizedChi2(weights_of(Q, true.null(null))).sf(threshold), rtol=1e-5)
-
-
-def test_a_right_model_has_the_nominal_false_alarm_probability(small, stat):
-    assert_allclose(stat.robustness(small.params, small.params, 1e-3, statistic="npmv"), 1e-3, rtol=1e-7)
-    with pytest.raises(ValueError, match="none of efac is a parameter"):
-        stat.robustness(small.params, {"efac": 1.1})

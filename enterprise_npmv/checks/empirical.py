@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count
+from .._checks import MAX_DRAWS, check_count
 from .._types import Array
 from ..pairs.estimates import pair_correlations
 from ..pta.parameters import Values
 from ..runs.analysis import Analysis
 from ..runs.checkpoint import RunIdentity
 from ..runs.runner import Runner
-from ..runs.settings import recorded_params
 from ..runs.threads import single_blas_thread
 from ..shortcut.evaluate import standardized_value
 from ..theory.correlations import cross_correlations
+from .fit import Power
 from .resampled import resampled_values
 from .scrambles import MAX_DISTINCT, Scrambles, sample_rng
 
@@ -96,7 +96,7 @@ def empirical_null(
         raise ValueError("an empirical null needs equal power in the common process's sines and cosines")
 
     method, given = resampler.method, resampler.given
-    count, seed = (check_count(N, "N"), runner.seed(seed)) if given is None else (len(given), None)
+    count, seed = (check_count(N, "N", most=MAX_DRAWS), runner.seed(seed)) if given is None else (len(given), None)
     if resampler.distinct and count > MAX_DISTINCT:
         raise ValueError(f"N must be at most {MAX_DISTINCT:,} with distinct=True, not {count:,}")
     settings = {"kind": method, "statistics": list(names), "N": count, "seed": seed} | resampler.rules()
@@ -106,6 +106,8 @@ def empirical_null(
 
     with single_blas_thread():
         modes = analysis.modes(values)
+        power = Power.of(modes)
+        power.check(analysis.model.names, stacklevel=4)
         observed = [standardized_value(modes, name) for name in names]
         sample = resampler.sampler(seed, count, values, runner.progress)
 
@@ -114,8 +116,8 @@ def empirical_null(
 
     batch_size = 8 if "npmv" in names or len(spectrum) > 100 else 100
     table = runner.run(resampled_values, prepare, range(count), batch_size, identity)
-    described = analysis.describe(identity) | {"params": recorded_params(values)}
+    shared = {"settings": analysis.describe(identity), "method": method, "fit": power.report(analysis.model.names)}
     return [
-        {"statistic": name, "settings": described, "method": method, "value": value, "samples": samples}
+        shared | {"statistic": name, "value": value, "samples": samples}
         for name, value, samples in zip(names, observed, table.T, strict=True)
     ]

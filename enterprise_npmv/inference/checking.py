@@ -8,7 +8,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_probability
+from .._checks import MAX_DRAWS, check_count, check_probability
 from .._types import Array, Params
 from ..checks.calibration import Calibration, calibrate
 from ..checks.empirical import Resampler, empirical_null
@@ -17,9 +17,10 @@ from ..pta.time_domain import Simulator
 from ..runs.analysis import statistic_names
 from ..runs.runner import Runner
 from ..theory.results import FIVE_SIGMA
-from .detecting import Detecting, Names
+from .detecting import Detecting, Names, Several
 from .results.base import Results, one_or_several
 from .results.empirical import EmpiricalNull
+from .results.settings import recorded_params
 
 __all__ = ["Checking"]
 
@@ -30,7 +31,7 @@ class Checking(Detecting):
     """The part of `OptimalStatistic` that a referee asks for."""
 
     @overload
-    def empirical_null(  # type: ignore[overload-overlap]
+    def empirical_null(
         self,
         params: Params,
         method: str = ...,
@@ -56,7 +57,7 @@ class Checking(Detecting):
         N: int = ...,
         seed: Seed = ...,
         *,
-        statistic: Sequence[str],
+        statistic: Several,
         max_match: float = ...,
         weighted_match: bool = ...,
         distinct: bool = ...,
@@ -119,6 +120,11 @@ class Checking(Detecting):
         EmpiricalNull
             `value`, `samples`, `p_value` and `confidence_interval`. A list of statistics gives `Results` by name.
 
+        Warns
+        -----
+        ModelFitWarning
+            If the noise model does not fit the data.
+
         Examples
         --------
         >>> stat.empirical_null(params, "phase_shift", N=1000, seed=0).p_value
@@ -128,16 +134,17 @@ class Checking(Detecting):
         resampler = Resampler(analysis, method, max_match, phases, positions, weighted_match, distinct)
         values = self._model.parameters.resolve(params)
         nulls = empirical_null(analysis, values, resampler, N, seed, statistic_names(asked), runner)
-        return one_or_several((EmpiricalNull(**null) for null in nulls), asked)
+        settings = nulls[0]["settings"] | {"params": recorded_params(values)}
+        return one_or_several((EmpiricalNull(**null | {"settings": settings}) for null in nulls), asked)
 
     @overload
-    def robustness(  # type: ignore[overload-overlap]
+    def robustness(
         self, params: Params, true_params: Params, fap: float = ..., *, statistic: str, null: str = ...
     ) -> float: ...
 
     @overload
     def robustness(
-        self, params: Params, true_params: Params, fap: float = ..., *, statistic: Sequence[str] = ..., null: str = ...
+        self, params: Params, true_params: Params, fap: float = ..., *, statistic: Several = ..., null: str = ...
     ) -> dict[str, float]: ...
 
     def robustness(
@@ -204,7 +211,7 @@ class Checking(Detecting):
         return Simulator(self._model, values, analysis.correlation).draw(np.random.default_rng(seed), correlated)
 
     @overload
-    def check_calibration(  # type: ignore[overload-overlap]
+    def check_calibration(
         self,
         params: Params,
         N: int = ...,
@@ -222,7 +229,7 @@ class Checking(Detecting):
         N: int = ...,
         seed: Seed = ...,
         *,
-        statistic: Sequence[str],
+        statistic: Several,
         fap: float = ...,
         progress: bool = ...,
     ) -> dict[str, Calibration]: ...
@@ -263,7 +270,7 @@ class Checking(Detecting):
         --------
         >>> stat.check_calibration(params, N=1000, seed=0).passed
         """
-        asked, count, fap = self._chosen(statistic), check_count(N, "N"), check_probability(fap, "fap")
+        asked, count, fap = self._chosen(statistic), check_count(N, "N", most=MAX_DRAWS), check_probability(fap, "fap")
         analysis, values = self._sized(), self._model.parameters.resolve(params)
         checks = calibrate(analysis, values, statistic_names(asked), fap, count, np.random.default_rng(seed), progress)
         return checks[asked.lower()] if isinstance(asked, str) else checks

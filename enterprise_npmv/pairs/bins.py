@@ -55,14 +55,13 @@ class Bins:
             expected = np.array([at_pairs[own].mean() for own in members])
         return cls(edges, members, angles, expected, at_pairs)
 
-    def layout(self) -> dict[str, Array]:
+    def layout(self) -> dict[str, Any]:
         """Return the fields of a result that do not depend on the data."""
         counts = np.array([own.size for own in self.members])
         return {"edges": self.edges, "angles": self.angles, "counts": counts, "expected": self.expected}
 
-    def estimate(self, pairs: PairEstimates, pair_covariance: bool) -> Solution:
-        """Return the bins' values, their covariance, and χ² against `expected`."""
-        # Each bin estimates the pattern's amplitude. χ² is taken from those, so a bin at a zero cannot upset it.
+    def weights(self, pairs: PairEstimates, pair_covariance: bool) -> tuple[Array, Array]:
+        """Return the rows of weights with which each bin estimates the pattern's amplitude, and their covariance."""
         weights = np.zeros((len(self.members), pairs.rho.size))
         for row, own in zip(weights, self.members, strict=True):
             u = self.at_pairs[own]
@@ -73,7 +72,12 @@ class Bins:
                 solved = u / pairs.sig[own] ** 2
             row[own] = solved / (u @ solved)
         covariance = (weights @ pairs.covariance if pair_covariance else weights * pairs.sig**2) @ weights.T
-        covariance = (covariance + covariance.T) / 2
+        return weights, (covariance + covariance.T) / 2
+
+    def estimate(self, pairs: PairEstimates, pair_covariance: bool) -> Solution:
+        """Return the bins' values, their covariance, and χ² against `expected`."""
+        weights, covariance = self.weights(pairs, pair_covariance)
+        # χ² is taken from the amplitudes, so that a bin at a zero of the pattern cannot upset it.
         amplitudes = weights @ pairs.rho
         whitened = whiten(amplitudes - 1, cholesky_factor(covariance))
         scale = self.expected
@@ -112,7 +116,7 @@ def _even_edges(count: int, xi: Array, at_pairs: Array) -> Array:
     stretches = np.split(np.arange(angles.size), zeros)
     sizes, shares = np.array([stretch.size for stretch in stretches]), np.ones(len(stretches), dtype=int)
     for _ in range(count - len(stretches)):
-        shares[np.argmax(sizes / shares)] += 1
+        shares[np.argmax(sizes / (shares + 0.5))] += 1  # apportions as rounding to the nearest would
     starts = np.array([own[0] for s, n in zip(stretches, shares, strict=True) for own in np.array_split(s, n)])[1:]
     return np.concatenate([[0], (angles[starts - 1] + angles[starts]) / 2, [math.pi]])
 

@@ -1,6 +1,7 @@
 """Detection probability against false-alarm probability."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -105,7 +106,7 @@ def _false_alarm_axis(ax: Axes, curves: Sequence[RocCurve], fap: float) -> None:
         ax.axvline(fap, label=threshold_label(fap), **THRESHOLD)
 
 
-def _finish(ax: Axes, quantity: str, corner: str) -> Axes:
+def _finish(ax: Axes, quantity: str, corner: Literal["lower right", "best"]) -> Axes:
     ax.set(xlabel="False-alarm probability", ylabel=quantity)
     ax.grid(alpha=0.25)
     ax.legend(loc=corner, fontsize="small")

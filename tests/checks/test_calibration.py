@@ -11,13 +11,13 @@ from enterprise_npmv.chi2 import importance_sample_sf
 from ..dense import DenseArray
 
 NAMES = ["dfcc", "npmv", "np"]
-SIMULATIONS = 1500
+SIMULATIONS = 3000  # with half as many, the Gaussian control passes
 
 
 @pytest.fixture(scope="module")
 def narrow(small):
-    """One frequency leaves few modes, so the statistics are far from Gaussian."""
-    return OptimalStatistic(small.psrs, pta=default_model(small.psrs, small.noise, 1, 10))
+    """Two frequencies leave few modes, so the statistics are far from Gaussian."""
+    return OptimalStatistic(small.psrs, pta=default_model(small.psrs, small.noise, 2, 10))
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from enterprise_npmv import EmpiricalNull, NPMVStatistic, load_results
+from enterprise_npmv import EmpiricalNull, ModelFitWarning, NPMVStatistic, load_results
 
 from ..dense import DenseArray
 from ..pta.test_models import build, noise, timing
@@ -103,3 +103,18 @@ def test_the_p_value_is_never_zero_and_has_a_binomial_interval(value, hits):
 def test_a_bad_option_is_named(small, stat, options, message):
     with pytest.raises(ValueError, match=message):
         stat.empirical_null(small.params, **options)
+
+
+def test_a_count_past_the_limit_is_refused(small, stat):
+    for run in (stat.empirical_null, stat.check_calibration):
+        with pytest.raises(ValueError, match="N is 1,000,000,000, above the limit"):
+            run(small.params, N=10**9)
+
+
+def test_a_model_that_does_not_fit_warns_once_and_its_simulations_never(small, stat):
+    loud = small.params | {"gw_log10_A": -11}
+    with pytest.warns(ModelFitWarning) as caught:
+        null = stat.empirical_null(loud, N=3, seed=0)
+        stat.check_calibration(loud, N=3, seed=0)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert null.fit == stat.goodness_of_fit(loud) and not null.fit.passed

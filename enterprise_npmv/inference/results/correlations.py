@@ -1,5 +1,6 @@
 """Fits, bins and the spectrum of the pair correlations."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
 
@@ -16,7 +17,7 @@ Result = TypeVar("Result", bound="CorrelationResult")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CorrelationResult(SavedResult):
+class CorrelationResult(SavedResult, ABC):
     """What is measured from the pairs. `orf` names the statistic's pattern, which their covariance assumes."""
 
     # The axes of each field that holds numbers: a letter stands for one length throughout a result.
@@ -27,13 +28,21 @@ class CorrelationResult(SavedResult):
     orf: str
     pair_covariance: bool
 
+    def __repr__(self) -> str:
+        misfit = "" if self.fit is None or self.fit.passed else ", MODEL DOES NOT FIT"
+        return f"{type(self).__name__}({self._headline()}{misfit})"
+
+    @abstractmethod
+    def _headline(self) -> str:
+        """Return the numbers that `repr` shows."""
+
     def to_dict(self) -> dict[str, Any]:
         """Return the summary and every field as plain JSON values."""
         return super().to_dict() | {name: np.asarray(getattr(self, name)).tolist() for name in self._derived}
 
     @classmethod
     def _from_dict(cls: type[Result], stored: dict[str, Any]) -> Result:
-        content = {entry.name: stored[entry.name] for entry in fields(cls)}
+        content = {entry.name: stored[entry.name] for entry in fields(cls)} | cls._shared_fields(stored)
         lengths = {"n": len(content["patterns"])} if "patterns" in content else {}
         for name, axes in cls._axes.items():
             content[name] = stored_numbers(stored, name)
@@ -65,6 +74,8 @@ class PatternFit(CorrelationResult):
         The statistic's pattern, which the covariance of the pairs assumes.
     pair_covariance : bool
         False if the pairs were taken as independent.
+    fit : GoodnessOfFit
+        Whether the noise model fits the data.
 
     Examples
     --------
@@ -93,10 +104,10 @@ class PatternFit(CorrelationResult):
         """Akaike's information criterion."""
         return self.chi_squared + 2 * len(self.patterns)
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         found = zip(self.patterns, self.amplitudes, self.errors, strict=True)
         amplitudes = listing([f"{name}={amplitude:.3g} ± {error:.3g}" for name, amplitude, error in found])
-        return f"{type(self).__name__}({amplitudes}, chi_squared={self.chi_squared:.1f}, aic={self.aic:.1f})"
+        return f"{amplitudes}, chi_squared={self.chi_squared:.1f}, aic={self.aic:.1f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -122,6 +133,8 @@ class BinnedCorrelations(CorrelationResult):
         The statistic's pattern.
     pair_covariance : bool
         False if the pairs were taken as independent.
+    fit : GoodnessOfFit
+        Whether the noise model fits the data.
 
     Examples
     --------
@@ -161,9 +174,8 @@ class BinnedCorrelations(CorrelationResult):
         """The chance of a larger χ² if the background has the statistic's pattern and the model's spectrum."""
         return float(special.chdtrc(self.degrees_of_freedom, self.chi_squared))
 
-    def __repr__(self) -> str:
-        test = f"chi_squared={self.chi_squared:.4g}, p_value={self.p_value:.3g}"
-        return f"{type(self).__name__}({self.values.size} bins against {self.orf!r}, {test})"
+    def _headline(self) -> str:
+        return f"{self.values.size} bins, {self.orf!r}, chi_squared={self.chi_squared:.4g}, p_value={self.p_value:.3g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -184,6 +196,8 @@ class Spectrum(CorrelationResult):
         The statistic's pattern.
     pair_covariance : bool
         False if the pairs were taken as independent.
+    fit : GoodnessOfFit
+        Whether the noise model fits the data.
 
     Examples
     --------
@@ -201,6 +215,5 @@ class Spectrum(CorrelationResult):
     errors: Array
     model_power: Array
 
-    def __repr__(self) -> str:
-        band = "narrowband" if self.narrowband else "broadband"
-        return f"{type(self).__name__}({self.frequencies.size} frequencies, {band}, {self.orf!r})"
+    def _headline(self) -> str:
+        return f"{self.frequencies.size} frequencies, {'narrowband' if self.narrowband else 'broadband'}, {self.orf!r}"

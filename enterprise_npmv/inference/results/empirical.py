@@ -30,6 +30,8 @@ class EmpiricalNull(SavedResult):
         How many samples reach `value`.
     p_value, sigma : float
         (exceedances + 1) / (N + 1), and its one-sided Gaussian equivalent.
+    fit : GoodnessOfFit
+        Whether the noise model fits the data.
     settings, versions : dict
         How the result was made.
 

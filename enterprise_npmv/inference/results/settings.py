@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Params
+from ..._types import Params
 
 __all__ = ["recorded_params"]
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._types import Array
-from ..pairs.bins import Bins
-from ..pairs.estimates import PairEstimates
-from ..pairs.patterns import Patterns, pattern_design, pattern_label
-from ..runs.analysis import Analysis
-from ..runs.threads import blas_threads_for
-from ..theory.correlations import separations
-from .results.correlations import BinnedCorrelations, PatternFit
+from ..._types import Array
+from ...pairs.bins import Bins
+from ...pairs.estimates import PairEstimates
+from ...pairs.patterns import Patterns, pattern_design
+from ...runs.analysis import Analysis
+from ...runs.threads import blas_threads_for
+from ...theory.correlations import separations
+from .correlations import BinnedCorrelations, PatternFit
 
 __all__ = ["Pairs"]
 
@@ -41,13 +41,13 @@ class Pairs:
     >>> pairs.binned(15).chi_squared
     """
 
-    def __init__(self, analysis: Analysis, estimates: PairEstimates, settings: dict[str, Any]) -> None:
+    def __init__(self, analysis: Analysis, estimates: PairEstimates, described: dict[str, Any]) -> None:
         self.pulsars: list[str] = list(analysis.model.names)
         self.names: list[tuple[str, str]] = list(combinations(self.pulsars, 2))
         self.xi: Array = separations(analysis.positions)
         self.rho: Array = estimates.rho.copy()
         self.sig: Array = estimates.sig.copy()
-        self._estimates, self._settings = estimates, settings
+        self._estimates, self._described = estimates, described
         self._sky = analysis.pattern, analysis.positions, analysis.correlation
 
     def __repr__(self) -> str:
@@ -90,7 +90,8 @@ class Pairs:
             covariance=covariance,
             chi_squared=chi_squared,
             degrees_of_freedom=self.rho.size - len(labels),
-            **self._described(pair_covariance),
+            pair_covariance=bool(pair_covariance),
+            **self._described,
         )
 
     def binned(self, bins: int | ArrayLike = 15, *, pair_covariance: bool = True) -> BinnedCorrelations:
@@ -122,9 +123,6 @@ class Pairs:
             covariance=covariance,
             chi_squared=chi_squared,
             **chosen.layout(),
-            **self._described(pair_covariance),
+            pair_covariance=bool(pair_covariance),
+            **self._described,
         )
-
-    def _described(self, pair_covariance: bool) -> dict[str, Any]:
-        orf = pattern_label(self._sky[0])
-        return {"settings": dict(self._settings), "orf": orf, "pair_covariance": bool(pair_covariance)}

@@ -1,0 +1,193 @@
+"""Puts the described noise of all pulsars and a common process together."""
+
+import logging
+import operator
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from enterprise.signals import gp_signals, signal_base
+from enterprise_extensions import blocks, model_utils
+
+from ..._checks import check_count, listing
+from ..._limits import MAX_FREQUENCIES
+from ..._types import Params
+from ..common import check_names
+from ..parameters import Parameters, warn_of_unused
+from .description import RED, PulsarNoise, describe, respelled
+from .normalization import NORMALIZATIONS, choose_normalization
+from .signals import SWITCHED_OFF, noise_signals
+from .white import WhiteModel, describe_white
+
+__all__ = ["DescribedModel", "build_model", "default_model"]
+
+_LOG = logging.getLogger("enterprise_npmv")
+
+
+@dataclass(frozen=True, eq=False)
+class DescribedModel:
+    """A PTA and what went into it. `dm_evidence` is the gain in ln L, if that decided the `dm_normalization`."""
+
+    pta: Any
+    white: dict[str, WhiteModel]
+    noise: dict[str, PulsarNoise]
+    dm_normalization: str | None
+    dm_evidence: float | None
+
+    @property
+    def dm_statement(self) -> str:
+        how = "as given" if self.dm_evidence is None else f"which the data favour by {self.dm_evidence:,.0f} in ln L"
+        return f"DM amplitudes are in {NORMALIZATIONS[str(self.dm_normalization)]} normalization, {how}"
+
+
+def default_model(
+    psrs: Sequence[Any],
+    noise: Params,
+    gw_frequencies: int = 14,
+    red_frequencies: int = 30,
+    gamma: float | None = 13 / 3,
+    *,
+    dm_normalization: str | None = None,
+) -> Any:
+    """Build the model with common uncorrelated red noise (CURN) that the noise values describe.
+
+    Every pulsar gets a timing model, fixed white noise, red noise and a common power law named "gw". DM noise,
+    chromatic noise and exponential dips are added where `noise` names them. For NANOGrav's values this is
+    `model_2a(psrs, noisedict=noise, n_gwbfreqs=14, tm_svd=True)`.
+
+    The power laws' amplitudes and indices are sampled parameters, and all else is fixed. If `noise` goes beyond white
+    noise and `red_noise`, as EPTA's does, a power law that `params` leaves out keeps its values from `noise`, and
+    red noise that has none there is off.
+
+    Parameters
+    ----------
+    psrs : sequence of enterprise pulsars
+        At least two.
+    noise : mapping
+        Values by name, such as `read_noise` returns. `<pulsar>_red_components`, `<pulsar>_dm_gp_components` and
+        `<pulsar>_chrom_components` give a process its own number of frequencies, on that pulsar's span.
+    gw_frequencies : int, default 14
+        Of the common process, on the array's span. At most 1,000.
+    red_frequencies : int, default 30
+        Of red noise that has no number of its own, on the array's span. At most 1,000; 0 removes all red noise.
+    gamma : float or None, default 13/3
+        The common process's spectral index. None makes it the sampled parameter `gw_gamma`.
+    dm_normalization : {"enterprise", "temponest"}, optional
+        What the DM amplitudes mean. By default the likelihood decides, and the choice is logged.
+
+    Returns
+    -------
+    enterprise.signals.signal_base.PTA
+
+    Raises
+    ------
+    ValueError
+        If the values contradict each other, or the DM normalization is neither given nor clear from the data.
+
+    Warns
+    -----
+    UserWarning
+        If `noise` names noise that is not built, or leaves a choice open that had to be made.
+
+    Examples
+    --------
+    >>> array = simulate_array(5)
+    >>> pta = default_model(array.psrs, array.noise, gw_frequencies=9)
+    >>> NPMVStatistic(array.psrs, pta=pta, gamma_common=13 / 3).detect(array.params)  # doctest: +SKIP
+    """
+    model = build_model(psrs, noise, None, gw_frequencies, red_frequencies, gamma, dm_normalization)
+    if model.dm_evidence is not None:
+        _LOG.warning("%s; pass dm_normalization=%r to skip this test", model.dm_statement, model.dm_normalization)
+    warn_of_unused(Parameters(model.pta, "gw").unused(noise), "the noise values")
+    return model.pta
+
+
+def build_model(
+    psrs: Sequence[Any],
+    noise: Params,
+    given: Params | None,
+    gw_frequencies: int = 14,
+    red_frequencies: int = 30,
+    gamma: float | None = 13 / 3,
+    dm_normalization: str | None = None,
+) -> DescribedModel:
+    """Build as `default_model` does.
+
+    `given` holds typical values of all that will be passed as parameters, whose names shape the model too. None says
+    that these are not known yet, so that red noise without values must stay in the model.
+    """
+    check_names([psr.name for psr in psrs])
+    if gamma is not None and not np.isfinite(gamma):
+        raise ValueError(f"gamma must be finite, not {gamma}")
+    if dm_normalization is not None and (dm_normalization := str(dm_normalization).lower()) not in NORMALIZATIONS:
+        raise ValueError(f"dm_normalization must be 'enterprise', 'temponest' or None, not {dm_normalization!r}")
+    gw_count = check_count(gw_frequencies, "gw_frequencies", most=MAX_FREQUENCIES)
+    red_count = check_count(red_frequencies, "red_frequencies", least=0, most=MAX_FREQUENCIES)
+
+    by_name, span = {psr.name: psr for psr in psrs}, model_utils.get_tspan(psrs)
+    described = describe(list(by_name), {**noise, **(given or {})}, red_count, keep_spare=given is None)
+    fixed, values = respelled(noise), respelled(noise) | respelled(given or {})
+    white = {name: describe_white(psr, values) for name, psr in by_name.items()}
+    absent = {name: value for model in white.values() for name, value in model.absent.items()}
+    _warn_of_open_choices(white, described)
+
+    def build(names: Sequence[str], index: float | None, normalization: str, constants: Params) -> Any:
+        timing = gp_signals.TimingModel(use_svd=True)
+        common = blocks.common_red_noise_block(Tspan=span, components=gw_count, gamma_val=index, name="gw")
+        models = []
+        for name in names:
+            own = noise_signals(name, described[name], fixed, values, span, normalization)
+            models.append(reduce(operator.add, [timing, *own, common, white[name].signal()])(by_name[name]))
+        pta = signal_base.PTA(models)
+        pta.set_default_params(absent | dict(constants))
+        return pta
+
+    evidence = None
+    if not any(process.kind == "dm" for pulsar in described.values() for process in pulsar.processes):
+        dm_normalization = None
+    elif dm_normalization is None:
+        dm_normalization, evidence = choose_normalization(
+            described, absent | values, lambda name: build([name], 13 / 3, "enterprise", values)
+        )
+    pta = build(list(by_name), gamma, dm_normalization or "enterprise", fixed)
+    if given is None:
+        _keep_values(pta, described, fixed)
+    return DescribedModel(pta, white, described, dm_normalization, evidence)
+
+
+def _keep_values(pta: Any, described: dict[str, PulsarNoise], noise: Params) -> None:
+    """Give sampled parameters the `value` that enterprise uses for those that a call leaves out."""
+    sampled = {parameter.name: parameter for parameter in pta.params}
+    for pulsar, own in described.items():
+        for process in own.processes:
+            for kind, off in SWITCHED_OFF.items():
+                parameter = sampled[f"{pulsar}_{process.name}_{kind}"]
+                if process.spare:
+                    parameter.value, parameter.is_spare = off, True
+                # Red noise from a run on one pulsar includes the background, so it is no stand-in by itself.
+                elif parameter.name in noise and (own.whole or process.name != RED):
+                    parameter.value = noise[parameter.name]
+
+
+def _warn_of_open_choices(white: dict[str, WhiteModel], described: dict[str, PulsarNoise]) -> None:
+    processes = [(pulsar, process) for pulsar, own in described.items() for process in own.processes]
+    choices = {
+        "the noise values lack {}, though that pulsar's other backends have an EQUAD; it is taken as zero": [
+            name for model in white.values() if model.has_equad for name in model.absent
+        ],
+        "the noise values have no ECORR for {}, so the model has none; NANOGrav's narrowband data need it": [
+            pulsar for pulsar, model in white.items() if model.lacks_ecorr
+        ],
+        "the noise values give no number of frequencies for {}, so 30 are used; add <name>_components to change that": [
+            f"{pulsar}_{process.name}" for pulsar, process in processes if process.kind != "red" and not process.counted
+        ],
+        "the noise values give no chromatic index for the dip {}, so 2 is used; add <name>_idx to change that": [
+            f"{pulsar}_{dip.name}" for pulsar, own in described.items() for dip in own.dips if dip.assumed
+        ],
+    }
+    for message, names in choices.items():
+        if names:
+            warnings.warn(message.format(listing(names)), stacklevel=4)

@@ -1,0 +1,135 @@
+"""Reads from the names of noise values which processes and dips each pulsar has."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..._checks import check_count
+from ..._limits import MAX_FREQUENCIES
+from ..._types import Params
+
+__all__ = ["DIP_PARAMETERS", "RED", "Dip", "PowerLawNoise", "PulsarNoise", "describe", "respelled"]
+
+RED = "red_noise"
+DIP_PARAMETERS = ("log10_Amp", "log10_tau", "t0")
+
+_USUAL_FREQUENCIES = 30  # enterprise_extensions' number for DM and chromatic noise
+_DM_INDEX, _SCATTERING_INDEX = 2.0, 4.0
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_POWER_LAW = re.compile(
+    rf"(?P<name>(?P<red>{RED})|(?P<dm>dm(?:_?gp|_noise)?)|(?:chrom(?:atic)?|cn)(?:_(?P<index>{_NUMBER}))?(?:_?gp|_noise)?)"
+    r"_(?:log10_A|gamma)"
+)
+# A cusp has the same three parameters, so only a name that says "exponential" is a dip.
+_DIP = re.compile(
+    rf"(?P<name>expd-(?P<index>{_NUMBER})(?:_\d+)*|(?:dm_?)?exp(?:d|_?dip)?(?:_?\d+)?)_(?:{'|'.join(DIP_PARAMETERS)})"
+)
+_OTHER_RED = re.compile(r"_(?:rn|rednoise)_(?=(?:log10_A|gamma|components)$)")
+_COUNT_NAMES = {"red": "red", "dm": "dm_gp dm", "chromatic": "chrom chrom_gp"}
+
+
+@dataclass(frozen=True)
+class PowerLawNoise:
+    """A process of the `kind` "red", "dm" or "chromatic", whose delay goes as the radio frequency to the −`index`.
+
+    `index_name` is the parameter that holds the index, if there is one. `counted` tells whether the values gave the
+    number of `frequencies`. A `spare` process has no values, in an array whose values say which pulsars have it.
+    """
+
+    kind: str
+    name: str
+    frequencies: int
+    counted: bool
+    index: float
+    index_name: str | None = None
+    spare: bool = False
+
+
+@dataclass(frozen=True)
+class Dip:
+    """An exponential dip. `assumed` tells that neither its name nor a value gives the chromatic `index`."""
+
+    name: str
+    index: float
+    assumed: bool
+
+
+@dataclass(frozen=True)
+class PulsarNoise:
+    """What one pulsar has beside its timing model, its white noise and the common process.
+
+    `whole` tells that the values are a whole model, rather than white noise with some red noise.
+    """
+
+    processes: tuple[PowerLawNoise, ...]
+    dips: tuple[Dip, ...]
+    whole: bool
+
+
+def respelled(values: Params) -> dict[str, Any]:
+    """Return the values with red noise under enterprise_extensions' name, which wins if both are there."""
+    present = {name: value for name, value in values.items() if value is not None}
+    return {_OTHER_RED.sub(f"_{RED}_", name): value for name, value in present.items()} | {
+        name: value for name, value in present.items() if not _OTHER_RED.search(name)
+    }
+
+
+def describe(pulsars: Sequence[str], values: Params, red_frequencies: int, keep_spare: bool) -> dict[str, PulsarNoise]:
+    """Return each pulsar's noise. `red_frequencies` is for pulsars without a number of their own; 0 is for all."""
+    spelled = respelled(values)
+    own = {pulsar: _own_values(pulsar, spelled) for pulsar in pulsars}
+    named = {pulsar: list(_named_processes(pulsar, own[pulsar], red_frequencies)) for pulsar in pulsars}
+    kinds = {process.kind for processes in named.values() for process in processes}
+    counted = any(key.endswith("_components") for keys in own.values() for key in keys)
+    # NANOGrav's files hold red noise only where it was significant, and its model has it everywhere. Values that
+    # go beyond that convention are a whole model, in which a pulsar without red noise is meant to have none.
+    whole = any(f"{pulsar}_rn_log10_A" in values for pulsar in pulsars) or (
+        bool(kinds - {"red"}) and (counted or "red" in kinds)
+    )
+
+    described = {}
+    for pulsar, processes in named.items():
+        if (keep_spare or not whole) and not any(process.kind == "red" for process in processes):
+            count = _count(pulsar, own[pulsar], "red", RED)
+            frequencies = red_frequencies if count is None else count
+            processes.insert(0, PowerLawNoise("red", RED, frequencies, count is not None, 0.0, spare=whole))
+        kept = [one for one in processes if one.frequencies and (red_frequencies or one.kind != "red")]
+        described[pulsar] = PulsarNoise(tuple(kept), tuple(_dips(own[pulsar])), whole)
+    return described
+
+
+def _own_values(pulsar: str, values: Params) -> dict[str, Any]:
+    return {name[len(pulsar) + 1 :]: value for name, value in values.items() if name.startswith(f"{pulsar}_")}
+
+
+def _matches(pattern: re.Pattern[str], own: Params) -> list[re.Match[str]]:
+    """Return one match for each signal that the pattern finds, red noise first and the rest by name."""
+    found = {match["name"]: match for key in own if (match := pattern.fullmatch(key))}
+    return [found[name] for name in sorted(found, key=lambda name: (name != RED, name))]
+
+
+def _named_processes(pulsar: str, own: Params, red_frequencies: int) -> Iterator[PowerLawNoise]:
+    for match in _matches(_POWER_LAW, own):
+        name, kind = match["name"], "red" if match["red"] else "dm" if match["dm"] else "chromatic"
+        count = _count(pulsar, own, kind, name)
+        frequencies = count if count is not None else red_frequencies if kind == "red" else _USUAL_FREQUENCIES
+        index, index_name = {"red": 0.0, "dm": _DM_INDEX}.get(kind, float(match["index"] or _SCATTERING_INDEX)), None
+        if kind == "chromatic" and (key := next((k for k in (f"{name}_idx", f"{name}_alpha") if k in own), None)):
+            index, index_name = own[key], f"{pulsar}_{key}"
+        yield PowerLawNoise(kind, name, frequencies, count is not None, index, index_name)
+
+
+def _count(pulsar: str, own: Params, kind: str, name: str) -> int | None:
+    """Return the number of frequencies that the values give for this process, if they give one."""
+    keys = (f"{prefix}_components" for prefix in (name, *_COUNT_NAMES[kind].split()))
+    if (key := next((key for key in keys if key in own), None)) is None:
+        return None
+    count = int(own[key]) if isinstance(own[key], float) and own[key].is_integer() else own[key]
+    return check_count(count, f"{pulsar}_{key}", least=0, most=MAX_FREQUENCIES)
+
+
+def _dips(own: Params) -> Iterator[Dip]:
+    for match in _matches(_DIP, own):
+        index = own.get(f"{match['name']}_idx", match["index"])
+        yield Dip(match["name"], _DM_INDEX if index is None else float(index), assumed=index is None)

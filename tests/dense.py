@@ -83,7 +83,7 @@ class DenseArray:
         self.C = self.noise + self.background
 
     def common(self, spectra, correlation):
-        factors = np.vstack([basis * np.sqrt(spectrum) for basis, spectrum in zip(self.bases, spectra, strict=True)])
+        factors = np.vstack([basis @ _root(spectrum) for basis, spectrum in zip(self.bases, spectra, strict=True)])
         return factors @ factors.T * correlation.repeat(self.sizes, 0).repeat(self.sizes, 1)
 
     def null(self, name="curn"):
@@ -109,6 +109,13 @@ class DenseArray:
                 improper.append(basis[:, ~proper])
                 covariance += basis[:, proper] @ prior[np.ix_(proper, proper)] @ basis[:, proper].T
         return covariance, np.hstack(improper)
+
+
+def _root(prior):
+    if prior.ndim == 1:
+        return np.diag(np.sqrt(prior))
+    variances, directions = np.linalg.eigh(prior)
+    return directions * np.sqrt(variances.clip(0)) @ directions.T
 
 
 def _white(matrix, identity):

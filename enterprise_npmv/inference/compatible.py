@@ -1,8 +1,6 @@
-"""The interface of enterprise_extensions' OptimalStatistic, on the reduced model."""
+"""The estimates of enterprise_extensions' OptimalStatistic, on the reduced model."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,98 +9,116 @@ from .._checks import check_count
 from .._progress import progress_bar
 from .._types import Array, Params
 from ..pairs.estimates import fit_patterns, pair_correlations
-from ..pta.array import ArrayModel
-from ..pta.common import check_names
-from ..pta.matrices import FullProducts
 from ..pta.parameters import Values
-from ..runs.analysis import MAX_MODES, Analysis
+from ..pta.templates import template_for
 from ..runs.draws import Draws
 from ..runs.threads import blas_threads_for
-from ..shortcut.evaluate import estimate_amplitude
-from ..shortcut.modes import Modes
-from ..theory.correlations import PATTERNS, Pattern, cross_correlations, separations
-from ..theory.filters import statistic_name
-from .templates import power_law_template, single_frequency_template
-from .upstream import UpstreamStatistic, model_orfs, models
+from ..shortcut.evaluate import value_and_response
+from ..theory.correlations import Pattern, cross_correlations, separations
+from .modelled import Modelled
 
 __all__ = ["CompatibleStatistic"]
 
-_FUNCTIONS = {name: getattr(model_orfs, f"{name}_orf") for name in PATTERNS}
 _CORRELATIONS = ("monopole", "dipole", "hd")
 
-Estimate = tuple[Array, Array, Array, Any, Any]
+Estimate = tuple[Array, Array, Array, float, float]
+Estimates = tuple[Array, Array, Array, Array, Array]
 
 
-class CompatibleStatistic(UpstreamStatistic):
-    """Everything that upstream's class has. `OptimalStatistic` adds the tests."""
+class CompatibleStatistic(Modelled):
+    """Everything that upstream's class has. `OptimalStatistic` adds the tests.
 
-    _default_statistic = "dfcc"
-
-    def __init__(
-        self,
-        psrs: Sequence[Any],
-        bayesephem: bool = True,
-        gamma_common: float | None = 4.33,
-        orf: Pattern = "hd",
-        wideband: bool = False,
-        select: Any = None,
-        noisedict: Params | None = None,
-        pta: Any = None,
-        *,
-        statistic: str | None = None,
-        signal: str | None = None,
-        max_modes: int = MAX_MODES,
-    ) -> None:
-        # Upstream's constructor is not called: it refuses models that work here, and looks for "gw" in names.
-        psrs = list(psrs)
-        check_names([psr.name for psr in psrs])
-        self.statistic = statistic_name(self._default_statistic if statistic is None else statistic)
-        self.max_modes = check_count(max_modes, "max_modes")
-        if pta is None:
-            if select not in (None, "backend"):
-                warnings.warn(
-                    "as upstream, the default model splits white noise by backend, not by select", stacklevel=2
-                )
-            pta = models.model_2a(
-                psrs, bayesephem=bayesephem, gamma_common=gamma_common, is_wideband=wideband, noisedict=noisedict
-            )
-        self.pta = pta
-        self.gamma_common = gamma_common
-        self._model = ArrayModel(psrs, pta, signal)
-        self.signal = self._model.signal
-        self.freqs = self._model.frequencies.copy()
-        self.psrlocs = list(self._model.positions.copy())
-        self.orf = _FUNCTIONS.get(orf, orf) if isinstance(orf, str) else orf
-        self._set_cache_parameters()
-        self._latest: tuple[Any, Analysis] | None = None
-        self._analysis()
-
-    def __repr__(self) -> str:
-        shape = f"{len(self.psrlocs)} pulsars, {len(self.freqs) // 2} frequencies"
-        return f"{type(self).__name__}({shape}, statistic={self.statistic!r}, signal={self.signal!r})"
+    As upstream, the other methods here go through a subclass's own `compute_os` and `compute_multiple_corr_os`.
+    """
 
     def compute_os(self, params: Params | None = None, psd: str = "powerlaw", fgw: float | None = None) -> Estimate:
-        """Return the pairs' xi, rho and sig, the estimate OS of A², and its error OS_sig.
+        """Estimate the squared amplitude of a correlated spectrum, at fixed noise parameters.
 
-        OS / OS_sig is the chosen statistic. Without `params`, they are drawn from the prior.
+        Parameters
+        ----------
+        params : dict, optional
+            A value for each sampled parameter. By default they are drawn from the priors with `np.random`.
+        psd : {"powerlaw", "spectrum"}
+            The template: a power law of index `gamma_common`, or the one frequency nearest to `fgw`.
+        fgw : float, optional
+            A frequency in Hz, for ``psd="spectrum"``.
+
+        Returns
+        -------
+        xi, rho, sig : ndarray
+            Each pair's angle in radians, its correlated amplitude, and that one's error.
+        OS, OS_sig : float
+            The estimate of A², or of the variance at `fgw`, and its standard deviation under the null. Their ratio
+            is the chosen statistic, which is not a Gaussian σ; `detect` gives that.
+
+        Notes
+        -----
+        A filter other than DFCC's follows the model's spectrum. If that is so unlike the template that the filter
+        does not respond to it, `OS_sig` is DFCC's, and `OS` is the statistic on that scale and no estimate of A².
+
+        Examples
+        --------
+        >>> xi, rho, sig, OS, OS_sig = stat.compute_os(params)
         """
         return self._estimate(self._values(params), psd, fgw)
 
     def compute_noise_marginalized_os(
         self, chain: Any, param_names: Sequence[str] | None = None, N: int = 10000
-    ) -> Estimate:
-        """Return xi, and rho, sig, OS and OS / OS_sig for each of N rows drawn with `np.random`."""
-        xi, rho, sig, estimate, error = self._over_chain(self._estimate, chain, param_names, N)
+    ) -> Estimates:
+        """Run `compute_os` on rows of a chain, drawn with replacement by `np.random`.
+
+        Parameters
+        ----------
+        chain : array, DataFrame, la_forge Core, Chain or path
+            Posterior draws. No burn-in is dropped from an array.
+        param_names : sequence of str, optional
+            The names of an array's columns; by default the model's.
+        N : int
+            The number of draws.
+
+        Returns
+        -------
+        xi : ndarray
+            Each pair's angle in radians.
+        rho, sig : ndarray
+            Of shape (N, pairs).
+        OS, ratio : ndarray
+            `OS` and `OS / OS_sig` of each draw.
+
+        Examples
+        --------
+        >>> xi, rho, sig, OS, ratio = stat.compute_noise_marginalized_os("chain", N=1000)
+        """
+        overridden = self._overrides("compute_os")
+        xi, rho, sig, estimate, error = self._over_chain(self._estimator(), chain, param_names, N, overridden)
         return xi, rho, sig, estimate, estimate / error
 
     def compute_noise_maximized_os(self, chain: Any, param_names: Sequence[str] | None = None) -> Estimate:
-        """Return xi, rho, sig, OS and OS / OS_sig at the row with the highest posterior."""
+        """Run `compute_os` on the row with the highest posterior. Rows whose posterior is NaN are passed over.
+
+        Parameters
+        ----------
+        chain : array, DataFrame, la_forge Core, Chain or path
+            Posterior draws, with the sampler's log-posterior column.
+        param_names : sequence of str, optional
+            The names of an array's columns; by default the model's.
+
+        Returns
+        -------
+        xi, rho, sig, OS, ratio
+            As from `compute_os`, but the last is `OS / OS_sig`.
+
+        Examples
+        --------
+        >>> xi, rho, sig, OS, ratio = stat.compute_noise_maximized_os("chain")
+        """
         draws = Draws(chain, param_names, self._model.parameters)
         if draws.chain.log_posterior is None:
             raise ValueError("the chain has no log-posterior column, so its best row is unknown")
         rows = draws.chain.usable_rows()
-        best = rows[np.nanargmax(draws.chain.log_posterior[rows])]
-        xi, rho, sig, estimate, error = self._estimate(draws.values(best))
+        if not (rows := rows[draws.chain.log_posterior[rows] > -np.inf]).size:
+            raise ValueError("the chain's log posterior is NaN or -inf in every row, so its best row is unknown")
+        xi, rho, sig, estimate, error = self._estimator()(draws.values(rows[draws.chain.log_posterior[rows].argmax()]))
         return xi, rho, sig, estimate, estimate / error
 
     def compute_multiple_corr_os(
@@ -111,8 +127,27 @@ class CompatibleStatistic(UpstreamStatistic):
         psd: str = "powerlaw",
         fgw: float | None = None,
         correlations: Sequence[Pattern] = _CORRELATIONS,
-    ) -> Estimate:
-        """Return xi, rho, sig, and the amplitudes and errors of a joint fit of several patterns to the"""
+    ) -> Estimates:
+        """Fit several patterns jointly, taking the pairs as independent. `pairs` has their covariance.
+
+        Parameters
+        ----------
+        params, psd, fgw
+            As for `compute_os`.
+        correlations : sequence of str or callable
+            The patterns, each in a form that `orf` takes.
+
+        Returns
+        -------
+        xi, rho, sig : ndarray
+            As from `compute_os`.
+        A, A_err : ndarray
+            Each pattern's squared amplitude, and its error.
+
+        Examples
+        --------
+        >>> xi, rho, sig, A, A_err = stat.compute_multiple_corr_os(params, correlations=["monopole", "hd"])
+        """
         return self._fitter(correlations, psd, fgw)(self._values(params))
 
     def compute_noise_marginalized_multiple_corr_os(
@@ -121,110 +156,106 @@ class CompatibleStatistic(UpstreamStatistic):
         param_names: Sequence[str] | None = None,
         N: int = 10000,
         correlations: Sequence[Pattern] = _CORRELATIONS,
-    ) -> Estimate:
-        """Return `compute_multiple_corr_os` for each of N rows drawn with `np.random`."""
-        return self._over_chain(self._fitter(correlations, "powerlaw", None), chain, param_names, N)
+    ) -> Estimates:
+        """Run `compute_multiple_corr_os` on rows of a chain, drawn with replacement by `np.random`.
 
-    def get_Fmats(self, params: Params | None = None) -> list[Array]:
-        return self._full.common_bases(_or_empty(params))
+        Parameters
+        ----------
+        chain, param_names, N
+            As for `compute_noise_marginalized_os`.
+        correlations : sequence of str or callable
+            The patterns, each in a form that `orf` takes.
 
-    def get_TNr(self, params: Params | None = None) -> list[Array]:
-        return self._full.data(_or_empty(params), "T")
+        Returns
+        -------
+        xi, rho, sig, A, A_err : ndarray
+            As from `compute_multiple_corr_os`. All but `xi` have one row a draw.
 
-    def get_FNr(self, params: Params | None = None) -> list[Array]:
-        return self._full.data(_or_empty(params), "F")
+        Examples
+        --------
+        >>> xi, rho, sig, A, A_err = stat.compute_noise_marginalized_multiple_corr_os("chain", N=1000)
+        """
 
-    def get_TNT(self, params: Params | None = None) -> list[Array]:
-        return self._full.grams(_or_empty(params), "T", "T")
+        def theirs(values: Values) -> Estimates:
+            return self.compute_multiple_corr_os(params=self._as_params(values), correlations=correlations)
 
-    def get_FNF(self, params: Params | None = None) -> list[Array]:
-        return self._full.grams(_or_empty(params), "F", "F")
+        if self._overrides("compute_multiple_corr_os"):
+            return self._over_chain(theirs, chain, param_names, N, overridden=True)
+        fit = self._fitter(correlations, "powerlaw", None)
+        return self._over_chain(fit, chain, param_names, N, self._overrides("compute_os"))
 
-    def get_FNT(self, params: Params | None = None) -> list[Array]:
-        return self._full.grams(_or_empty(params), "F", "T")
-
-    @cached_property
-    def _full(self) -> FullProducts:
-        return FullProducts(self.pta, self._model)
-
-    def _analysis(self) -> Analysis:
-        """Return the model with today's `orf` and `psrlocs`, which scripts reassign."""
-        positions = np.array(self.psrlocs, dtype=float)
-        key = self.orf, positions.tobytes(), self.max_modes
-        if self._latest is None or self._latest[0] != key:
-            if positions.shape != self._model.positions.shape:
-                raise ValueError("psrlocs must hold one unit vector for each pulsar of the PTA")
-            pattern = next((name for name, function in _FUNCTIONS.items() if function is self.orf), self.orf)
-            correlation = cross_correlations(pattern, positions)
-            self._latest = key, Analysis(self._model, pattern, positions, correlation, self.max_modes)
-        return self._latest[1]
+    def _overrides(self, method: str) -> bool:
+        """Tell whether a subclass, or an assignment to the object, has replaced this method."""
+        return getattr(getattr(self, method), "__func__", None) is not vars(CompatibleStatistic)[method]
 
     def _values(self, params: Params | None) -> Values:
         if params is None:
             params = {parameter.name: parameter.sample() for parameter in self.pta.params}
         return self._model.parameters.resolve(params)
 
-    def _template(self, values: Values, psd: str, fgw: float | None) -> Array:
-        if psd == "spectrum":
-            return single_frequency_template(self._model.frequencies, fgw)
-        if psd != "powerlaw":
-            raise ValueError(f"unknown psd {psd!r}; choose 'powerlaw' or 'spectrum'")
-        index = self._model.common[0].prior_keywords.get("gamma")
-        if self.gamma_common is None and index is None:
-            raise ValueError(f"the common process {self.signal!r} has no spectral index; pass gamma_common=13/3")
-        if self.gamma_common is not None and index in self._model.parameters.sampled:
-            warnings.warn(
-                f"{index} is sampled, but the template of rho, sig and OS stays at gamma_common={self.gamma_common:g}; "
-                "pass gamma_common=None to follow the parameter",
-                stacklevel=4,
-            )
-        gamma = values[str(index)] if self.gamma_common is None else self.gamma_common
-        return power_law_template(self._model.frequencies, gamma)
+    def _as_params(self, values: Values) -> dict[str, Any]:
+        return self._model.parameters.as_params(values)
+
+    def _estimator(self) -> Callable[[Values], Estimate]:
+        if self._overrides("compute_os"):
+            return lambda values: self.compute_os(params=self._as_params(values))
+        return self._estimate
 
     def _estimate(self, values: Values, psd: str = "powerlaw", fgw: float | None = None) -> Estimate:
-        analysis, template = self._analysis(), self._template(values, psd, fgw)
+        analysis = self._analysis()
+        template = template_for(analysis.model, values, psd, fgw, self.gamma_common)
         from_pairs = self.statistic in ("df", "dfcc")
         if not from_pairs and psd == "powerlaw":
             analysis.check_size()
         with blas_threads_for(analysis.size):
             products = analysis.products(values)
-            rho, sig = pair_correlations(products.X, products.Z, template)
-            if from_pairs:
-                (estimate,), (error,) = fit_patterns(rho, sig, [analysis.correlation])
-            else:
-                modes = Modes.whiten(products.X, products.Z, products.spectrum * (template > 0), analysis.correlation)
-                estimate, error = estimate_amplitude(modes, modes.with_template(products.Z, template), self.statistic)
+            own = products.for_template(template)
+            rho, sig = pair_correlations(own.X, own.Z, own.spectrum)
+            (estimate,), (error,) = fit_patterns(rho, sig, [analysis.correlation])
+            if not from_pairs:
+                modes = products.modes_and_template(template, analysis.correlation)
+                value, response = value_and_response(*modes, self.statistic)
+                error = 1 / response if response > 0 else error
+                estimate = value * error
         return separations(analysis.positions), rho, sig, np.float64(estimate), np.float64(error)
 
-    def _fitter(self, correlations: Sequence[Pattern], psd: str, fgw: float | None) -> Callable[[Values], Estimate]:
+    def _fitter(self, correlations: Sequence[Pattern], psd: str, fgw: float | None) -> Callable[[Values], Estimates]:
         if isinstance(correlations, str) or not len(correlations):
             raise ValueError("correlations must be a list of patterns, such as ['monopole', 'hd']")
         analysis = self._analysis()
-        positions = analysis.positions
-        matrices = [cross_correlations(pattern, positions) for pattern in correlations]
+        matrices = [cross_correlations(pattern, analysis.positions) for pattern in correlations]
 
-        def fit(values: Values) -> Estimate:
-            products = analysis.products(values)
-            rho, sig = pair_correlations(products.X, products.Z, self._template(values, psd, fgw))
-            return separations(positions), rho, sig, *fit_patterns(rho, sig, matrices)
+        def fit(values: Values) -> Estimates:
+            if self._overrides("compute_os"):
+                xi, rho, sig, _, _ = self.compute_os(params=self._as_params(values), psd=psd, fgw=fgw)
+            else:
+                template = template_for(analysis.model, values, psd, fgw, self.gamma_common)
+                own = analysis.products(values).for_template(template)
+                xi, (rho, sig) = separations(analysis.positions), pair_correlations(own.X, own.Z, own.spectrum)
+            return xi, rho, sig, *fit_patterns(rho, sig, matrices)
 
         return fit
 
     def _over_chain(
-        self, function: Callable[[Values], Estimate], chain: Any, param_names: Sequence[str] | None, N: int
-    ) -> Estimate:
-        draws = Draws(chain, param_names, self._model.parameters)
+        self,
+        function: Callable[[Values], Estimate | Estimates],
+        chain: Any,
+        param_names: Sequence[str] | None,
+        N: int,
+        overridden: bool,
+    ) -> Estimates:
+        draws, count = Draws(chain, param_names, self._model.parameters), check_count(N, "N")
         usable = draws.chain.usable_rows()
-        rows, repeats = np.unique(usable[np.random.randint(0, usable.size, check_count(N, "N"))], return_inverse=True)
+        if overridden:  # it may keep state or draw random numbers, so it gets upstream's very sequence of calls
+            rows: Any = (usable[np.random.randint(0, usable.size)] for _ in range(count))
+            repeats = np.arange(count)
+        else:
+            rows, repeats = np.unique(usable[np.random.randint(0, usable.size, count)], return_inverse=True)
         results = []
-        with progress_bar(True, "noise marginalization", rows.size) as bar:
+        with progress_bar(True, "noise marginalization", int(repeats.max()) + 1) as bar:
             for row in rows:
                 xi, *numbers = function(draws.values(row))
                 results.append(numbers)
                 bar.update()
         rho, sig, estimate, error = (np.array(column)[repeats] for column in zip(*results, strict=True))
-        return xi, rho, sig, estimate, error
-
-
-def _or_empty(params: Params | None) -> Params:
-    return {} if params is None else params
+        return np.array(xi), rho, sig, estimate, error

@@ -2,30 +2,20 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
+from .background import Background
 from .collection import PulsarSignals
-from .common import check_names, common_frequencies, find_common, sky_positions
-from .memo import Latest
+from .common import check_names, find_common, sky_positions
 from .parameters import OwnValues, Parameters, Values
-from .priors import PriorTable
+from .products import Products
 from .pulsar import PulsarModel
 from .stack import Stack, Stacks
 
 __all__ = ["ArrayModel", "Products", "includes_common"]
-
-
-@dataclass(frozen=True)
-class Products:
-    """Per pulsar: X = FᵀP⁻¹r, Z = FᵀP⁻¹F and the common process's variance in each column of its basis F."""
-
-    X: Array
-    Z: Array
-    spectrum: Array
 
 
 class ArrayModel:
@@ -39,34 +29,58 @@ class ArrayModel:
         self.common = find_common(members, signal)
         self.signal = self.common[0].name
         self.parameters = Parameters(pta, self.signal)
-        self.frequencies = common_frequencies(self.common, self.parameters.constants())
+        self.background = Background(self.common, self.parameters.constants())
+        self.is_fourier, self.basis_description = self.background.is_fourier, self.background.description
+        self.frequencies = self.background.labels  # one a column; see `require_fourier` before reading them as such
         self.pulsars = [
             PulsarModel(member, [common], [p for p in member.processes if p is not common], self.parameters.sampled)
             for member, common in zip(members, self.common, strict=True)
         ]
         self._stacks = Stacks(self.pulsars)
-        self._spectra = Latest(self._build_spectra, [])
 
     def products(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Products:
         """Return the products under the `null`, for the PTA's own residuals unless others are given."""
-        spectrum = self.spectrum(values)
-        X, Z = self._stacks.solve(values, spectrum * includes_common(null), residuals)
-        return Products(X, Z, spectrum)
+        prior, in_null = self.background.prior(values), includes_common(null)
+        X, Z = self._stacks.solve(values, prior.diagonal_part(in_null), residuals)
+        X, Z = prior.add_dense_part(X[:, :, None], Z, in_null)
+        return prior.products(X[:, :, 0], Z)
+
+    def as_products(self, X: Array, Z: Array, values: Values) -> Products:
+        """Return what `products` gives, from X and Z of the model's own common basis under the null."""
+        return self.background.prior(values).products(X, Z)
 
     def spectrum(self, values: Values) -> Array:
-        """Return the common process's variances, one row per pulsar."""
-        spectrum, dense = self._spectra(values).evaluate(values)
-        if dense:
-            raise ValueError(f"cannot handle the common process {self.signal!r}: its prior is a dense matrix")
-        return spectrum
+        """Return the spectrum of `products`, one row per pulsar."""
+        return self.background.prior(values).spectrum
+
+    def has_plain_prior(self, values: Values) -> bool:
+        """Tell whether `spectrum` is also the variance that the null has in each column of the model's own basis."""
+        return self.background.autocorrelations(values) is None and self.background.prior(values).root is None
+
+    def require_fourier(self, purpose: str, values: Values) -> Array:
+        """Return the frequency of each column of `products`, or refuse the `purpose` if they are not sines and cosines.
+
+        Without a common span they are the first pulsar's.
+        """
+        frequencies = self.background.frequencies(purpose, values)
+        if self.background.prior(values).root is not None:
+            raise ValueError(
+                f"independent frequencies are needed for {purpose}, and the common process {self.signal!r} has a "
+                "dense prior"
+            )
+        return frequencies
 
     def response(self, row: int, values: Values, null: str) -> Array:
-        """Return P⁻¹F for one pulsar, whose transpose turns its residuals into X."""
-        pulsar = self.pulsars[row]
+        """Return P⁻¹F for one pulsar and the F of `products`. Its transpose turns the pulsar's residuals into X."""
+        pulsar, prior, in_null = self.pulsars[row], self.background.prior(values).row(row), includes_common(null)
         solved = pulsar.response(values)
-        in_null = self.spectrum(values)[[row]] * includes_common(null)
-        mixing, _ = Stack([pulsar], values).solve(values, in_null, np.eye(solved.shape[1])[None])
-        return solved @ mixing[0].T
+        X, Z = Stack([pulsar], values).solve(values, prior.diagonal_part(in_null), np.eye(solved.shape[1])[None])
+        mixing = prior.add_dense_part(X, Z, in_null)[0][0].T
+        return solved @ (mixing if prior.root is None else mixing @ prior.root[0])
+
+    def is_current(self) -> bool:
+        """Tell whether the PTA still has the residuals that this model was reduced from."""
+        return all(pulsar.signals.is_current() for pulsar in self.pulsars)
 
     def digest(self) -> str:
         """Return a hash of the data, the names and the constants, which is the same on every machine."""
@@ -77,11 +91,6 @@ class ArrayModel:
         for pulsar in self.pulsars:
             digest.update(pulsar.signals.residuals.astype("<f8").tobytes())
         return digest.hexdigest()
-
-    def _build_spectra(self, values: Values) -> PriorTable:
-        columns = np.arange(self.frequencies.size)
-        entries = [(row, process, columns) for row, process in enumerate(self.common)]
-        return PriorTable(entries, (len(entries), columns.size), values)
 
 
 def includes_common(null: str) -> bool:

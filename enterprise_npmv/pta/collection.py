@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from .parameters import Values
-from .signals import Process, arguments, detached, has_basis, names_of
+from .signals import Process, arguments, detached, has_basis, has_delay, names_of
 from .timing import plain_form, svd_basis, with_infinite_prior
 from .white import WhiteNoise, read_white_noise
 
@@ -23,6 +23,8 @@ class PulsarSignals:
         if not np.isfinite(self.residuals).all():
             raise ValueError(f"the residuals of {self.name} hold NaN or infinity")
         self.processes: list[Process] = []
+        self.with_coefficients: list[str] = []  # the processes that are delays, as their coefficients are sampled
+        self._collection = collection
         self._white, self._marginalizing, self._delays = [], [], []
         for signal in collection.signals:
             if signal.signal_type not in ("white noise", "basis", "common basis", "deterministic"):
@@ -33,11 +35,18 @@ class PulsarSignals:
                 self._white.append(signal)
             elif has_basis(signal):
                 self.processes.append(Process(signal))
-            if signal.signal_type == "deterministic" or getattr(signal, "delay_params", None):
+            elif signal.signal_type != "deterministic":
+                self.with_coefficients.append(signal.signal_id)
+            if has_delay(signal):
                 self._delays.append(signal)
         self.takes_svd = any(svd_basis(signal) is not None for signal in collection.signals)
         self.white_names = [name for signal in self._white for name in names_of(signal)]
         self.delay_names = [name for signal in self._delays for name in names_of(signal)]
+
+    def is_current(self) -> bool:
+        """Tell whether the PTA still has the residuals that were copied from it."""
+        now = self._collection._residuals
+        return np.shape(now) == self.residuals.shape and bool((self.residuals == now).all())
 
     def white_noise(self, values: Values) -> WhiteNoise:
         return read_white_noise(self._white, values, self.name, len(self.residuals))
@@ -45,7 +54,8 @@ class PulsarSignals:
     def delay(self, values: Values) -> Array:
         delay = np.zeros_like(self.residuals)
         for signal in self._delays:
-            delay += detached(signal).get_delay(arguments(values, names_of(signal)))
+            if (part := detached(signal).get_delay(arguments(values, names_of(signal)))) is not None:
+                delay += part
             if not np.isfinite(delay).all():
                 raise ValueError(f"the delay {signal.name} is not finite at these parameters")
         return delay

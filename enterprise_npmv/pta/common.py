@@ -1,6 +1,5 @@
 """Finds the common process of a model, and checks that the pulsars belong to it."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -10,10 +9,13 @@ import numpy as np
 from .._checks import listing
 from .._types import Array
 from .collection import PulsarSignals
-from .parameters import Values
+from .names import has_common_name
+from .parameters import pulsar_of
 from .signals import Process
 
-__all__ = ["check_names", "common_frequencies", "find_common", "sky_positions"]
+__all__ = ["check_names", "find_common", "pulsars_for", "sky_positions"]
+
+_OTHERS = "To test another beside it, use DetectionStatistic(pta_h0, pta_hs)"
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -22,6 +24,15 @@ def check_names(names: Sequence[str]) -> None:
         raise ValueError(f"pulsar {listing(repeated)} is given twice; it would correlate perfectly with itself")
     if len(names) < 2:
         raise ValueError(f"cross-correlations need at least two pulsars, and there are {len(names)}")
+
+
+def pulsars_for(pta: Any, known: Sequence[Any]) -> list[Any]:
+    """Return the pulsars that a PTA was built on, or those of the same names where it has not kept them."""
+    if not hasattr(pta, "pulsarmodels"):
+        raise TypeError(f"pta must be an enterprise PTA, not a {type(pta).__name__}")
+    by_name = {psr.name: psr for psr in known}
+    found = (pulsar_of(model) or by_name.get(model.psrname) for model in pta.pulsarmodels)
+    return [psr for psr in found if psr is not None]
 
 
 def sky_positions(psrs: Sequence[Any], pulsars: Sequence[PulsarSignals]) -> Array:
@@ -47,60 +58,63 @@ def sky_positions(psrs: Sequence[Any], pulsars: Sequence[PulsarSignals]) -> Arra
 
 def find_common(pulsars: Sequence[PulsarSignals], name: str | None) -> list[Process]:
     """Return the common process of each pulsar: the one called `name`, or else the only candidate."""
-    name = _only_candidate(pulsars) if name is None else name
-    matches = [[process for process in pulsar.processes if process.name == name] for pulsar in pulsars]
-    if wrong := [pulsar.name for pulsar, found in zip(pulsars, matches, strict=True) if len(found) != 1]:
-        known = sorted({process.name for pulsar in pulsars for process in pulsar.processes})
-        raise ValueError(
-            f"the common process {name!r} must be in every pulsar's model exactly once, and is not in that of "
-            f"{listing(wrong)}; the model's processes are {listing(known, 12)}"
-        )
-    for pulsar in pulsars:
-        for process in pulsar.processes:
-            if process.is_correlated and process.name != name:
-                raise ValueError(
-                    f"the process {process.name!r} is correlated between pulsars, and this class needs a null "
-                    "without spatial correlations; use DetectionStatistic(pta_h0, pta_hs)"
-                )
-    return [found[0] for found in matches]
-
-
-def common_frequencies(common: Sequence[Process], constants: Values) -> Array:
-    """Return the frequency of each column of the common process, which must be one Fourier basis for all pulsars."""
-    name = common[0].name
-    if sampled := [name for process in common for name in process.basis_names if constants.get(name) is None]:
-        raise ValueError(f"cannot handle the common process {name!r}: its basis depends on {listing(sampled)}")
-    labels = [process.labels(constants) for process in common]
-    frequencies = np.array(labels[0][0], dtype=float, ndmin=1)
-    if any(len(selections) != 1 for selections in labels):
-        raise ValueError(f"cannot handle the common process {name!r}: it is split by a selection of TOAs")
-    if frequencies.ndim != 1 or not np.array_equal(frequencies[::2], frequencies[1::2]):
-        raise ValueError(f"cannot handle the common process {name!r}: it needs a Fourier basis of sines and cosines")
-    for process, (own,) in zip(common, labels, strict=True):
-        if np.shape(own) != frequencies.shape or not np.allclose(own, frequencies, rtol=1e-12, atol=0):
-            raise ValueError(
-                f"the common process {name!r} has other frequencies in {process.signal.psrname} than in "
-                f"{common[0].signal.psrname}; build it with one Tspan for the whole array"
-            )
-    return frequencies
-
-
-def _only_candidate(pulsars: Sequence[PulsarSignals]) -> str:
     by_name: dict[str, list[Process]] = {}
     for pulsar in pulsars:
         for process in pulsar.processes:
             by_name.setdefault(process.name, []).append(process)
-    candidates = [name for name, processes in by_name.items() if _looks_common(processes)]
-    # A shared solar-wind or DM process is no rival to an achromatic one.
-    candidates = [name for name in candidates if _has_common_name(name) or not by_name[name][0].is_chromatic]
-    if not candidates:
+    correlated = [own for own, processes in by_name.items() if any(process.is_correlated for process in processes)]
+    if len(correlated) > 1:
         raise ValueError(
-            f"the model has no common process among {listing(sorted(by_name), 12)}; "
-            "add one, as model_2a does, or name it with signal="
+            f"the processes {listing(correlated)} are each correlated between pulsars, so whichever is tested, another "
+            "would correlate the null. Use DetectionStatistic(pta_h0, pta_hs), or a model with one common process, "
+            "such as model_2a"
         )
-    if len(candidates) > 1:
-        raise ValueError(f"the model has several common processes, {listing(candidates)}; choose one with signal=")
-    return candidates[0]
+    if name not in by_name:
+        candidates = _candidates(by_name) if name is None else []
+        if not candidates:
+            raise ValueError(_why_none(pulsars, name, sorted(by_name)))
+        if len(candidates) > 1:
+            advice = "choose one with signal="
+            if correlated:
+                advice = f"pass signal={correlated[0]!r}, which is correlated between pulsars. {_OTHERS}"
+            raise ValueError(f"the model has several common processes, {listing(candidates)}; {advice}")
+        name = candidates[0]
+    if correlated and correlated != [name]:
+        raise ValueError(
+            f"the process {correlated[0]!r} is correlated between pulsars, and this class needs a null "
+            "without spatial correlations; use DetectionStatistic(pta_h0, pta_hs)"
+        )
+    matches = [[process for process in pulsar.processes if process.name == name] for pulsar in pulsars]
+    if wrong := [pulsar.name for pulsar, found in zip(pulsars, matches, strict=True) if len(found) != 1]:
+        raise ValueError(
+            f"the common process {name!r} must be in every pulsar's model exactly once, and is not in that of "
+            f"{listing(wrong)}; the model's processes are {listing(sorted(by_name), 12)}"
+        )
+    return [found[0] for found in matches]
+
+
+def _candidates(by_name: dict[str, list[Process]]) -> list[str]:
+    # A shared solar-wind or DM process is no rival to an achromatic one.
+    return [
+        name
+        for name, processes in by_name.items()
+        if _looks_common(processes) and (has_common_name(name) or not processes[0].is_chromatic)
+    ]
+
+
+def _why_none(pulsars: Sequence[PulsarSignals], name: str | None, known: Sequence[str]) -> str:
+    sampled = sorted({own for pulsar in pulsars for own in pulsar.with_coefficients if name in (None, own)})
+    if sampled:
+        return (
+            f"the model samples the coefficients of {listing(sampled)} (coefficients=True), which leaves no common "
+            "process to marginalize over and test; build it with coefficients=False"
+        )
+    if name is not None:
+        return f"the model has no process {name!r} to be the common process; its processes are {listing(known, 12)}"
+    return (
+        f"the model has no common process among {listing(known, 12)}; "
+        "add one, as model_2a does, or name it with signal="
+    )
 
 
 def _looks_common(processes: Sequence[Process]) -> bool:
@@ -112,8 +126,4 @@ def _looks_common(processes: Sequence[Process]) -> bool:
     if first.is_correlated or (shared and all(names == shared for names in own)):
         return True
     # The name decides for a spectrum of plain numbers, or one with a dropout switch per pulsar.
-    return _has_common_name(first.name) and (bool(shared) or not own[0])
-
-
-def _has_common_name(name: str) -> bool:
-    return re.search(r"(^|_)(gwb?|cu?rn)(_|$)", name.lower()) is not None
+    return has_common_name(first.name) and (bool(shared) or not own[0])

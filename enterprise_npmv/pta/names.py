@@ -95,7 +95,7 @@ def _owner(name: str, pulsars: Collection[str]) -> str | None:
 
 def _toas_flagged(psr: Any, label: str) -> Any:
     """Return the TOAs of a backend, or of any other group that a flag names."""
-    for flags in (psr.backend_flags, *psr.flags.values()):
+    for flags in (psr.backend_flags, *psr.flags.values()) if len(psr.flags) else ():
         if (chosen := np.asarray(flags).astype(str) == label).any():
             return psr.toas[chosen]
     return psr.toas[:0]

@@ -59,6 +59,11 @@ class Parameters:
                 values[name] = None if None in own else OwnValues(own)
         return values
 
+    @property
+    def fallbacks(self) -> Values:
+        """The values of those sampled parameters that have one. As in enterprise, it holds if no other is given."""
+        return {parameter.name: parameter.value for parameter in self._sampled_objects if hasattr(parameter, "value")}
+
     def resolve(self, params: Params, *, warn: bool = True) -> Values:
         """Return a value for every parameter and constant. As in enterprise, `params` wins over a constant."""
         if not hasattr(params, "keys"):
@@ -69,6 +74,8 @@ class Parameters:
             if warn:
                 warn_of_unused(self.unused(given), "params")
             given = {name: entries[column] for name, column in found.items()}
+            if not self.sampled.keys() <= given.keys():
+                given |= self._fallen_back(found)
 
         overridden = []
         for name in values.keys() & given.keys():
@@ -89,6 +96,12 @@ class Parameters:
             entry = given[name] if name in given else [given[f"{name}_{index}"] for index in range(size or 0)]
             values[name] = _checked(name, entry, size)
         return values
+
+    def as_params(self, values: Values) -> dict[str, Any]:
+        """Return what `resolve` turns into these values, in the form of `pta.map_params`."""
+        constants = self.constants()
+        given = {name: value for name, value in values.items() if name in self.sampled or value != constants[name]}
+        return {name: np.array(value) if isinstance(value, tuple) else value for name, value in given.items()}
 
     def changed(self, values: Values, changes: Params) -> Values:
         """Return `values` with some of them replaced."""
@@ -117,10 +130,11 @@ class Parameters:
     def columns(self, names: Sequence[str], source: str, *, warn: bool = True) -> dict[str, int]:
         """Return `locate(names)`, if every sampled parameter is there, and warn of noise that the model lacks."""
         found = self.locate(names)
+        fallen_back = self._fallen_back(found)
         missing = [
             element
             for name, size in self.sampled.items()
-            if name not in found
+            if name not in found and name not in fallen_back
             for element in ([f"{name}_{index}" for index in range(size)] if size else [name])
             if element not in found
         ]
@@ -131,6 +145,9 @@ class Parameters:
             raise ValueError(f"{source} lacks {listing(missing, 20)}; {advice}")
         if warn:
             warn_of_unused(self.unused(names), source)
+            spare = {parameter.name for parameter in self._sampled_objects if getattr(parameter, "is_spare", False)}
+            if kept := [name for name in fallen_back if name not in spare]:
+                warnings.warn(f"{source} lacks {listing(kept)}, which stay at their noise values", stacklevel=3)
         return found
 
     def locate(self, names: Sequence[str]) -> dict[str, int]:
@@ -155,6 +172,9 @@ class Parameters:
         absent = [name for name in unused if has_no_effect(name, given[name])]
         idle = tuple(name.removesuffix("log10_A") for name in absent if name.endswith("_log10_A"))
         return [name for name in unused if name not in absent and not name.startswith(idle)]
+
+    def _fallen_back(self, found: Collection[str]) -> Values:
+        return {name: value for name, value in self.fallbacks.items() if name not in found and f"{name}_0" not in found}
 
     def _match(self, names: Sequence[str]) -> tuple[dict[str, int], list[str]]:
         """Return the column of each of the model's names, and the other names that describe noise."""

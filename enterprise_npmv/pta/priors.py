@@ -23,6 +23,7 @@ class PriorTable:
         self._shape = shape
         fitted = [(entry, entry[1].power_law(values)) for entry in entries]
         self._others = [entry for entry, law in fitted if law is None]
+        self.has_others = bool(self._others)
         self._laws = [law for _, law in fitted if law is not None]
         self._settings = [(entry[1], name) for entry, law in fitted if law for name in (law.amplitude, law.index)]
         places = [row * shape[1] + columns for (row, _, columns), law in fitted if law is not None]

@@ -25,11 +25,14 @@ __all__ = [
     "arguments",
     "detached",
     "has_basis",
+    "has_delay",
     "names_of",
     "square_root",
 ]
 
 IMPROPER = 1e30  # a prior variance above this stands for infinity; enterprise uses 1e40
+_NO_DELAY = {"Signal.get_delay", "BasisGP.<locals>.BasisGP.get_delay", "BasisCommonGP.<locals>.BasisCommonGP.get_delay"}
+_SAME_INDEX = 0.01  # upstream writes 4.33 for 13/3
 _POWER_LAWS = {inspect.unwrap(gp_priors.powerlaw), inspect.unwrap(utils.powerlaw)}
 
 
@@ -66,14 +69,25 @@ def has_basis(signal: Any) -> bool:
     return signal.signal_type in ("basis", "common basis") and not getattr(signal, "_coefficients", None)
 
 
-def square_root(prior: Array) -> Array:
-    """Return a U with UUᵀ = prior, for a dense prior that may be singular."""
+def has_delay(signal: Any) -> bool:
+    """Tell whether this signal may delay the TOAs. Its `delay_params` do not: they go by the parameters' names."""
+    return getattr(signal.get_delay, "__qualname__", "") not in _NO_DELAY or bool(
+        getattr(signal, "_coefficients", None)
+    )
+
+
+def square_root(prior: Array, symmetric: bool = False) -> Array:
+    """Return a U with UUᵀ = prior, for a dense prior that may be singular.
+
+    With `symmetric` it is the symmetric root of the correlation matrix, rescaled, which has no arbitrary rotation.
+    """
     scale = np.sqrt(np.diag(prior))
     safe = np.where(scale > 0, scale, 1)
     variances, directions = np.linalg.eigh(prior / np.outer(safe, safe))
     if variances[0] < -1e-6:
         raise ValueError("a dense prior of the model is not positive semi-definite at these parameters")
-    return scale[:, None] * directions * np.sqrt(np.maximum(variances, 0))
+    root = scale[:, None] * directions * np.sqrt(np.maximum(variances, 0))
+    return root @ directions.T if symmetric else root
 
 
 @dataclass(frozen=True)
@@ -102,6 +116,8 @@ class Process:
         self.prior_keywords: dict[str, str] = {
             keyword: parameter.name for prior in self._priors for keyword, parameter in prior._params.items()
         }
+        self._pattern = getattr(signal, "_orf", None)
+        self.pattern_names = [] if self._pattern is None else names_of(self._pattern)
         self.built = Latest(self._build, self.basis_names)
         self.prior = Latest(self._evaluate_prior, self.names)
         self.power_law = Latest(self._fit_power_law, [])
@@ -109,6 +125,10 @@ class Process:
     @property
     def is_chromatic(self) -> bool:
         return any("freqs" in basis.func_args for basis in self._bases)
+
+    @property
+    def is_fft(self) -> bool:
+        return any(kind.__name__.startswith("FFTBasis") for kind in type(self.signal).__mro__)
 
     def value(self, values: Values, name: str) -> Any:
         """Return `values[name]`, or this process's own constant where those of that name differ."""
@@ -122,6 +142,9 @@ class Process:
             raise ValueError(f"the basis of {self.signal.name} is not finite at these parameters")
         return basis
 
+    def width(self, values: Values) -> int:
+        return int(self.built(values).get_basis(arguments(values, self.basis_names)).shape[1])
+
     def labels(self, values: Values) -> list[Any]:
         """Return the basis's labels (for a Fourier basis, its frequencies), one entry per selection of TOAs."""
         labels = getattr(self.built(values), "_labels", None)
@@ -131,6 +154,41 @@ class Process:
         """Return a basis and variances that describe this process with independent coefficients."""
         basis, prior = self.basis(values), self.prior(values)
         return (basis, prior) if prior.ndim == 1 else (basis @ square_root(prior), np.ones(len(prior)))
+
+    def autocorrelation(self, values: Values) -> Any:
+        """Return the diagonal of the process's own pattern, which `prior` includes."""
+        if self._pattern is None:
+            return 1.0
+        return self._pattern(self.signal._psrpos, self.signal._psrpos, params=arguments(values, self.pattern_names))
+
+    def spectrum(self, values: Values) -> Array:
+        """Return the prior without the diagonal of the pattern."""
+        if self._pattern is None:
+            return self.prior(values)
+        twin = detached(self.built(values), keep_basis=True)
+        return self._checked(twin._construct_prior(arguments(values, self.names)))
+
+    def spectral_index(self, values: Values) -> float | None:
+        """Return the prior's `gamma`, be it a parameter or a plain number, or None if it has none."""
+        if "gamma" in self.prior_keywords:
+            return self.value(values, self.prior_keywords["gamma"])
+        return self._priors[0]._defaults.get("gamma") if self._priors else None
+
+    def unit_power_law(self, values: Values, gamma: float) -> Array:
+        """Return the `spectrum` at log10_A = 0 and this index, if it is a power law in which they can be set."""
+        named, index = self.prior_keywords, self.spectral_index(values)
+        if not (self._has_power_law() and "log10_A" in named and index is not None):
+            raise ValueError(
+                f"OS is the amplitude of a power law, and {self.name!r} has neither a Fourier basis nor a power law "
+                "with a parameter log10_A; call detect or pairs, which use the model's own prior"
+            )
+        if "gamma" not in named and abs(index - gamma) > _SAME_INDEX:
+            raise ValueError(
+                f"{self.name!r} has no Fourier basis and an index fixed at {index:g}; pass gamma_common=None"
+            )
+        return self.spectrum(
+            values | {named[key]: value for key, value in (("log10_A", 0.0), ("gamma", gamma)) if key in named}
+        )
 
     def cross_prior(self, other: "Process", values: Values) -> Array:
         """Return the covariance of this correlated process's coefficients with those in another pulsar."""
@@ -148,14 +206,20 @@ class Process:
     def _evaluate_prior(self, values: Values) -> Array:
         """Return the coefficients' variances, or their covariance matrix if the prior is dense."""
         twin = detached(self.built(values), keep_basis=True)
-        prior = np.array(twin.get_phi(arguments(values, self.names)), dtype=float)
+        return self._checked(twin.get_phi(arguments(values, self.names)))
+
+    def _checked(self, prior: Array) -> Array:
+        prior = np.array(prior, dtype=float)
         if not (np.isfinite(prior).all() and (prior if prior.ndim == 1 else np.diag(prior)).min(initial=0) >= 0):
             raise ValueError(f"the prior of {self.signal.name} is negative or not finite at these parameters")
         return prior
 
+    def _has_power_law(self) -> bool:
+        return len(self._priors) == 1 and inspect.unwrap(self._priors[0]._func) in _POWER_LAWS
+
     def _fit_power_law(self, values: Values) -> PowerLaw | None:
         """Return the prior's closed form if it is enterprise's plain power law, which evaluates in bulk."""
-        if self.basis_names or len(self._priors) != 1 or inspect.unwrap(self._priors[0]._func) not in _POWER_LAWS:
+        if self.basis_names or not self._has_power_law():
             return None
         named = self.prior_keywords
         if named.keys() != {"log10_A", "gamma"} or set(named.values()) != set(self.names) or self._priors[0]._funcs:

@@ -23,8 +23,8 @@ class PulsarNoise:
         proper = variances < IMPROPER
         self.factor = basis[:, proper] * np.sqrt(variances[proper])
         self.unconstrained = basis[:, ~proper]
-        common_basis, spectrum = pulsar.targets[0].independent_form(values)
-        self.common = common_basis * np.sqrt(spectrum)
+        basis, prior = pulsar.targets[0].basis(values), pulsar.targets[0].prior(values)
+        self.common = basis * np.sqrt(prior) if prior.ndim == 1 else basis @ square_root(prior, symmetric=True)
 
     def covariance(self, columns: Array, with_common: bool) -> Array:
         """Return the covariance of columnsᵀ · residuals, for columns that are blind to the timing model."""
@@ -40,7 +40,8 @@ class Simulator:
 
     def __init__(self, model: ArrayModel, values: Values, correlation: Array) -> None:
         self._pulsars = [PulsarNoise(pulsar, values) for pulsar in model.pulsars]
-        self._correlation = correlation + np.eye(len(correlation))
+        self._correlation, self._signal = correlation, model.signal
+        self._autocorrelations = model.background.autocorrelations(values)
         # A timing parameter has no prior to draw from, so each gets an error of the size of the white noise.
         self._timing_errors = [
             np.sqrt(np.median(pulsar.white.variances) / np.maximum((pulsar.unconstrained**2).sum(axis=0), 1e-300))
@@ -50,7 +51,7 @@ class Simulator:
     def draw(self, rng: np.random.Generator, correlated: bool) -> Sequence[Array]:
         common = rng.standard_normal((len(self._pulsars), self._pulsars[0].common.shape[1]))
         if correlated:
-            common = square_root(self._correlation) @ common
+            common = square_root(self._coefficient_correlation()) @ common
         return [
             pulsar.delay
             + pulsar.white.draw(rng)
@@ -59,3 +60,16 @@ class Simulator:
             + pulsar.common @ coefficients
             for pulsar, errors, coefficients in zip(self._pulsars, self._timing_errors, common, strict=True)
         ]
+
+    def _coefficient_correlation(self) -> Array:
+        """Return the correlation between pulsars of the coefficients of `PulsarNoise.common`."""
+        own = self._autocorrelations
+        if own is None:
+            return self._correlation + np.eye(len(self._correlation))
+        covariance = self._correlation + np.diag(own[:, 0])
+        if (own != own[:, :1]).any() or np.linalg.eigvalsh(covariance)[0] <= 0:
+            raise ValueError(
+                f"the diagonal of the pattern of {self._signal!r} is too small for it to be a process by itself, so "
+                "its correlations cannot be simulated; use a model whose common process has a diagonal of 1"
+            )
+        return covariance / np.sqrt(np.outer(own[:, 0], own[:, 0]))

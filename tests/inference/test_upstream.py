@@ -1,5 +1,6 @@
 """Agreement with the installed enterprise_extensions class, method by method."""
 
+import copy
 import inspect
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from enterprise_extensions import model_orfs, models
 from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic as Upstream
 from numpy.testing import assert_allclose
 
-from enterprise_npmv import NPMVStatistic, OptimalStatistic
+from enterprise_npmv import NPMVStatistic, OptimalStatistic, default_model
 
 from ..dense import DenseArray, off_diagonal, paper_filter
 
@@ -39,7 +40,7 @@ def test_attributes_match(small):
     ours, theirs = both(small)
     assert_same([ours.freqs, ours.psrlocs, ours.gamma_common], [theirs.freqs, theirs.psrlocs, theirs.gamma_common])
     assert ours.orf is theirs.orf
-    assert {name for name in vars(theirs) if not name.startswith("_")} <= set(vars(ours))
+    assert {name for name in vars(theirs) if not name.startswith("_")} <= set(dir(ours))
 
 
 @pytest.mark.parametrize("orf", ORFS)
@@ -161,3 +162,94 @@ def test_the_npmv_amplitude_is_unbiased_for_the_template(small, psd):
 )
 def test_imports_have_no_side_effects(code):
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_module_stands_in_for_upstreams():
+    from enterprise_npmv import optimal_statistic
+
+    assert optimal_statistic.OptimalStatistic is OptimalStatistic
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        "compute_noise_marginalized_os",
+        "compute_noise_maximized_os",
+        "compute_multiple_corr_os",
+        "compute_noise_marginalized_multiple_corr_os",
+    ],
+)
+def test_a_subclasses_compute_os_is_called(small, chain, method):
+    results = []
+    for kind in (OptimalStatistic, Upstream):
+
+        class Jittered(kind):
+            def compute_os(self, params=None, psd="powerlaw", fgw=None):
+                assert sorted(params) == chain.names
+                xi, rho, sig, estimate, error = super().compute_os(params, psd, fgw)
+                return xi, rho * np.random.uniform(2, 3), sig, 2 * estimate, error
+
+        call = getattr(Jittered(small.psrs, pta=small.model()), method)
+        np.random.seed(1)
+        results.append(
+            call(chain.raw, N=3) if "marg" in method else call(chain.raw if "max" in method else small.params)
+        )
+    assert_same(*results)
+
+
+def test_an_override_that_nothing_calls_is_pointed_out(small):
+    class Rotated(OptimalStatistic):
+        def get_Fmats(self, params=None):
+            return [basis[:, ::-1] for basis in super().get_Fmats(params)]
+
+    with pytest.warns(UserWarning, match="Rotated overrides get_Fmats"):
+        Rotated(small.psrs, pta=small.model())
+
+
+def test_an_assigned_pta_takes_effect(small):
+    def model(psrs):
+        return models.model_2a(psrs, noisedict=small.noise, components=6, gamma_common=3.0)
+
+    ours, theirs = both(small)[0], Upstream(small.psrs[:0:-1], pta=model(small.psrs[:0:-1]))
+    ours.compute_os(small.params), ours.get_TNT()
+    ours.psrlocs[4] = theirs.psrlocs[0] = np.array([0.0, 0.6, 0.8])
+    ours.pta = model(small.psrs[:0:-1])
+    assert_same(ours.compute_os(small.params), theirs.compute_os(small.params))
+    assert_same([ours.freqs, *ours.get_TNT()], [theirs.freqs, *theirs.get_TNT()])
+
+
+@pytest.mark.parametrize("earlier_calls", [0, 1])
+def test_residuals_injected_in_place_are_seen(small, earlier_calls):
+    psrs = copy.deepcopy(small.psrs)
+    ours, theirs = (kind(psrs, pta=default_model(psrs, small.noise)) for kind in (OptimalStatistic, Upstream))
+    for _ in range(earlier_calls):
+        ours.compute_os(small.params), ours.get_FNr()
+    for psr in psrs[1:]:
+        psr.residuals += 1e-6 * np.sin(psr.toas / 4e7)
+    assert_same(ours.get_FNr(), theirs.get_FNr())
+    assert_same(ours.compute_os(small.params), theirs.compute_os(small.params))
+
+
+def test_the_maximized_statistic_passes_over_nan_posteriors(stat, chain):
+    raw = chain.raw.copy()
+    best, second = np.argsort(raw[:, -4])[:-3:-1]
+    raw[best, -4] = np.nan
+    assert_allclose(stat.compute_noise_maximized_os(raw)[-1], stat.detect(chain.row(second)).value, rtol=1e-9)
+    raw[:, -4] = np.nan
+    with pytest.raises(ValueError, match="NaN or -inf in every row"):
+        stat.compute_noise_maximized_os(raw)
+
+
+@pytest.mark.filterwarnings("ignore:the noise model does not fit")
+def test_the_ratio_is_npmv_also_where_it_does_not_respond_to_the_template(small):
+    pta = models.model_2a(small.psrs, noisedict=small.noise, psd="spectrum", components=8)
+    npmv, dfcc = NPMVStatistic(small.psrs, pta=pta), OptimalStatistic(small.psrs, pta=pta)
+    np.random.seed(0)
+    unresponsive = 0
+    for _ in range(12):
+        params = {entry.name: entry.sample() for entry in pta.params}
+        *_, estimate, error = npmv.compute_os(params)
+        assert error > 0
+        assert_allclose(estimate / error, npmv.detect(params).value, rtol=1e-6)
+        unresponsive += error == dfcc.compute_os(params)[-1]
+    assert 0 < unresponsive < 12

@@ -15,6 +15,8 @@ from enterprise_npmv import GeneralizedChi2, NPMVStatistic, default_model
 
 from ..dense import DenseArray, paper_filter, weights_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:the noise model does not fit")  # most are not the data's
+
 SPAN = 5.1e8
 BACKEND = selections.Selection(selections.by_backend)
 HALVES = selections.Selection(selections.cut_half)
@@ -94,6 +96,9 @@ MODELS = {
     "fft red noise": lambda: timing() + noise() + fft(Tspan=SPAN) + common(),
     "bayesephem": lambda: BASE + common() + deterministic_signals.PhysicalEphemerisSignal(),
     "solar wind": lambda: BASE + common() + solar_wind.solar_wind_block(swgp_basis="powerlaw", Tspan=SPAN),
+    "named coefficients": lambda: BASE + common() + named_coefficients(),
+    "sampled phases": lambda: BASE + common(pshift=True, pseed=parameter.Uniform(0, 1e4)("gw_pseed")),
+    "sampled common index": lambda: BASE + common(idx=parameter.Uniform(0, 1)("gw_idx")),
     "dip": lambda: BASE + common() + chromatic.dm_exponential_dip(55_000, 57_000),
 }  # fmt: skip
 
@@ -103,6 +108,12 @@ def fft(name="red_noise", **options):
     if name == "gw":
         amplitude, index = amplitude("gw_log10_A"), index("gw_gamma")
     return gp_signals.FFTBasisGP(utils.powerlaw(log10_A=amplitude, gamma=index), components=5, name=name, **options)
+
+
+def named_coefficients():
+    coefficients = parameter.Normal(0, 1e-6, size=6)("clock_amplitudes")
+    spectrum, pattern = utils.powerlaw(log10_A=-14.0, gamma=3.0), utils.monopole_orf()
+    return gp_signals.FourierBasisCommonGP(spectrum, pattern, coefficients, components=3, Tspan=SPAN, name="clock")
 
 
 def build(signals, psrs, values):
@@ -241,10 +252,10 @@ def test_signal_chooses_between_two_common_processes(small, psrs):
     ("signals", "message"),
     [
         (lambda: BASE, "no common process"),
-        (lambda: BASE + common(Tspan=None), "other frequencies in .* one Tspan"),
-        (lambda: BASE + fft("gw", Tspan=SPAN), "'gw': it needs a Fourier basis"),
+        (lambda: BASE + common(coefficients=True), r"coefficients of gw \(coefficients=True\)"),
+        (lambda: BASE + common(orf="hd") + common(name="dipole", orf="dipole"), "gw, dipole are each correlated"),
+        (lambda: BASE + common() + common(name="clock", orf="monopole"), "gw, clock; pass signal='clock'"),
         (lambda: BASE + common(select=HALVES), "split by a selection"),
-        (lambda: BASE + common(idx=parameter.Uniform(0, 4)("gw_idx")), "basis depends on gw_idx"),
     ],
 )
 def test_a_model_that_cannot_be_handled_is_refused_by_name(small, psrs, signals, message):

@@ -14,7 +14,7 @@ from enterprise_npmv.pta.parameters import Parameters
 from ..dense import DenseArray
 from .test_models import SPAN, chromatic_noise, common, draw, noise, red, timing
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error:the (model|given|chain)", "ignore:the noise model does not fit")
 
 
 def test_only_the_old_equad_is_renamed():
@@ -109,3 +109,13 @@ def test_constants_of_one_name_keep_their_own_values(small, signals, constants):
     params = draw(make_pta(), 0)
     found = NPMVStatistic(psrs, pta=make_pta(), signal="gw").detect(params)
     assert_allclose(found.value, DenseArray(psrs, make_pta(), params).test("npmv")[0], rtol=1e-6)
+
+
+def test_a_sampled_parameter_with_a_value_keeps_it_unless_given(small, stat, chain):
+    pta, name = small.model(), chain.names[0]
+    next(entry for entry in pta.params if entry.name == name).value = small.params[name]
+    own, others = NPMVStatistic(small.psrs, pta=pta, gamma_common=None), chain.names[1:]
+    assert own.detect({other: small.params[other] for other in others}) == stat.detect(small.params)
+    assert own.detect(small.params | {name: 2.0}) == stat.detect(small.params | {name: 2.0})
+    with pytest.warns(UserWarning, match="the chain lacks .*, which stay at their noise values"):
+        own.compute_noise_marginalized_os(chain.samples[:, 1:], others, N=2)

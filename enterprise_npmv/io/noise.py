@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._checks import listing
+from ..pta.names import current_name, may_be_minus_infinity
 from .chains.column_names import SAMPLER_COLUMNS
 from .opening import UNDECODED, Paths, as_paths, check_nesting, folder_files, read_json_text, reading
 
@@ -25,8 +26,8 @@ _PARAMETER = re.compile(r".*(efac|equad|ecorr|gamma|n_earth|log10_[A-Za-z]+)(_\d
 _BOOKKEEPING = re.compile(r"[_$#].*|(.*_)?(version|date|timestamp)|created|seed", re.IGNORECASE)
 _COMMON_PARAMETER = re.compile(r"(gwb?|cu?rn)_.*")
 _PULSAR = re.compile(r"[JB]\d{4}[-+]\d{2,4}[A-Za-z]*|[^_]+(?=_.*efac$)")
-# enterprise_extensions leaves the pulsar's name off the solar wind's density, even in a run on one pulsar.
-_SOLAR_WIND = re.compile(r"n_earth(_.*)?")
+# Even in a run on one pulsar, enterprise_extensions leaves its name off the solar wind's density and the model index.
+_UNPREFIXED = re.compile(r"n_earth(_.*)?|nmodel")
 
 
 class _Entry(NamedTuple):
@@ -45,7 +46,7 @@ class _Pairs(list[tuple[str, Any]]):
 def read_noise(path: Paths) -> dict[str, Value]:
     """Read noise values, or any other parameter values.
 
-    Nulls and bookkeeping are dropped, and `log10_equad` becomes `log10_tnequad`. A log10 EQUAD or ECORR may be -inf,
+    Nulls and bookkeeping are dropped, and `log10_equad` becomes `log10_tnequad`. The log10 of a noise may be -inf,
     which means none. Where files of one pulsar each do not all share one `n_earth`, each becomes `<pulsar>_n_earth`.
 
     Parameters
@@ -146,7 +147,7 @@ def _entries(pairs: Iterable[tuple[str, Any]], source: str, pulsar: str | None) 
             continue
         if UNDECODED in key and value is not None:
             raise ValueError(f"{source}: the key {key} is not UTF-8 or UTF-16; save the file as UTF-8")
-        renamed = re.sub(r"(?<![^_])log10_equad$", "log10_tnequad", key)
+        renamed = current_name(key)
         yield _Entry(renamed, value, source if renamed == key else f"{source} (as {key})", pulsar)
 
 
@@ -158,15 +159,11 @@ def _value(raw: Any, key: str, source: str) -> Value | None:
     numbers = [number for number in map(_number, items) if number is not None]
     if not numbers and not _PARAMETER.fullmatch(key):
         return None
-    usable = all(math.isfinite(number) or (number == -math.inf and may_be_absent(key)) for number in numbers)
+    usable = all(math.isfinite(number) or (number == -math.inf and may_be_minus_infinity(key)) for number in numbers)
     if not numbers or len(numbers) < len(items) or not usable:
         shown = "an object" if isinstance(raw, _Pairs | Mapping) else f"{raw!r:.60}"
         raise ValueError(f"{source}: {key} is {shown}; give it a finite number or a list of them, or remove it")
     return numbers if vector else numbers[0]
-
-
-def may_be_absent(name: str) -> bool:
-    return re.search(r"log10_((t2|tn)?equad|ecorr)$", name) is not None
 
 
 def _number(item: Any) -> float | None:
@@ -184,6 +181,8 @@ def _merge(entries: list[_Entry]) -> dict[str, Value | None]:
     merged: dict[str, _Entry] = {}
     private = _private_keys(entries)
     for entry in entries:
+        if entry.key == "nmodel" and entry.key in private:  # of no use once the runs are merged
+            continue
         key = f"{entry.pulsar}_{entry.key}" if entry.pulsar and entry.key in private else entry.key
         first = merged.setdefault(key, entry)
         if first.value is None:
@@ -196,14 +195,14 @@ def _merge(entries: list[_Entry]) -> dict[str, Value | None]:
 
 
 def _private_keys(entries: list[_Entry]) -> set[str]:
-    """Return the solar wind's keys that lack one value for all the pulsars."""
+    """Return the unprefixed keys that lack one value for all the pulsars."""
     pulsars = _pulsars_in(entry.key for entry in entries) | {entry.pulsar for entry in entries if entry.pulsar}
-    winds: dict[str, list[_Entry]] = {}
+    unprefixed: dict[str, list[_Entry]] = {}
     for entry in entries:
-        if entry.value is not None and _SOLAR_WIND.fullmatch(entry.key):
-            winds.setdefault(entry.key, []).append(entry)
+        if entry.value is not None and _UNPREFIXED.fullmatch(entry.key):
+            unprefixed.setdefault(entry.key, []).append(entry)
     private = set()
-    for key, given in winds.items():
+    for key, given in unprefixed.items():
         owners = {entry.pulsar for entry in given}
         if any(entry.value != given[0].value for entry in given) or not (None in owners or owners >= pulsars):
             private.add(key)

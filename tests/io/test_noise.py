@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import feather
 
-from enterprise_npmv.io.noise import embedded_noise, read_noise
+from enterprise_npmv.io.noise import embedded_noise, read_noise, read_values
 from tests.reference import DATA, needs_data
 
 
@@ -61,6 +61,11 @@ def test_files_and_folders_merge(tmp_path):
         ('{"A_efac": {"value": 1}}', "A_efac is an object"),
         ('{"A": {"A_efac": 1}}', "holds no parameter values"),
         ('// note\n{"a": 1\n"b": 2}', r"n\.json, line 3"),
+        ('{"A_log10_ecorr": Infinity}', "A_log10_ecorr is inf"),
+        ('{"gw_gamma": null}', "only nulls for gw_gamma"),
+        pytest.param('{"a":' * 200_000, "limit of 100 levels", id="nested objects"),
+        pytest.param("[" * 200_000 + "]" * 200_000, "limit of 100 levels", id="nested lists"),
+        pytest.param(" " * 16_000_001, "limit for JSON files", id="long"),
         ("[1, 2]", "not a JSON object"),
     ],
 )
@@ -86,6 +91,58 @@ def test_embedded_values_follow_the_same_rules():
     assert embedded_noise(psrs) == {"A_log10_tnequad": -6, "rho": [1, 1]}
     with pytest.raises(ValueError, match=r"noisedict of A but .* noisedict of C"):
         embedded_noise([*psrs, SimpleNamespace(name="C", noisedict={"rho": [1, 2]})])
+
+
+def test_brackets_in_text_are_no_nesting(tmp_path):
+    assert read_noise(write(tmp_path / "n.json", {"note": '\\"' + "[" * 200, "a": 1})) == {"a": 1}
+
+
+def test_a_null_is_dropped_but_not_unnoticed(tmp_path, recwarn):
+    assert read_noise(write(tmp_path / "n.json", {"A_efac": 1, "A_log10_ecorr": None})) == {"A_efac": 1}
+    assert not recwarn
+    file = write(tmp_path / "p.json", {"gw_log10_A": -14, "gw_gamma": None})
+    with pytest.warns(UserWarning, match="gw_gamma is null"):
+        assert read_noise(file) == {"gw_log10_A": -14}
+    assert read_values(file, "parameter") == {"gw_log10_A": -14, "gw_gamma": None}
+    other = write(tmp_path / "q.json", {"gw_gamma": 3})
+    assert read_values([file, other], "parameter")["gw_gamma"] == read_noise([other, file])["gw_gamma"] == 3
+    with pytest.raises(FileNotFoundError, match="no such parameter file"):
+        read_values(tmp_path / "absent", "parameter")
+
+
+def test_minus_infinity_means_no_such_noise(tmp_path):
+    values = {"A_log10_t2equad": -np.inf, "A_log10_ecorr": "-inf", "B_log10_equad": -np.inf}
+    expected = dict.fromkeys(["A_log10_t2equad", "A_log10_ecorr", "B_log10_tnequad"], -np.inf)
+    assert read_noise(write(tmp_path / "n.json", values)) == expected
+    assert embedded_noise([SimpleNamespace(name="A", noisedict=values)]) == expected
+
+
+@pytest.mark.parametrize(
+    ("densities", "expected"),
+    [
+        ([4, 7], {"J0030+0451_n_earth": 4, "B1855+09_n_earth": 7}),
+        ([4, None], {"J0030+0451_n_earth": 4}),
+        ([4, 4], {"n_earth": 4}),
+        ([4], {"n_earth": 4}),
+    ],
+)
+def test_no_pulsar_gets_the_solar_wind_of_another(tmp_path, densities, expected):
+    psrs = []
+    for number, (name, density) in enumerate(zip(["J0030+0451", "B1855+09"], densities, strict=False)):
+        values = {f"{name}_rn_gamma": 3, "nmodel": number / 10} | ({"n_earth": density} if density else {})
+        write(tmp_path / f"{number}.json", values)
+        psrs.append(SimpleNamespace(name=name, noisedict=values))
+    for noise in (read_noise(tmp_path), embedded_noise(psrs)):
+        assert {key: value for key, value in noise.items() if "n_earth" in key} == expected
+
+
+def test_the_solar_wind_of_a_whole_array_stays_shared(tmp_path):
+    write(tmp_path / "array.json", {"A_efac": 1, "B_efac": 1, "n_earth": 5})
+    write(tmp_path / "c.json", {"C_efac": 1, "n_earth": 6})
+    assert read_noise(tmp_path) == {"A_efac": 1, "B_efac": 1, "C_efac": 1, "n_earth": 5, "C_n_earth": 6}
+    write(tmp_path / "rival.json", {"n_earth": 7})
+    with pytest.raises(ValueError, match=r"n_earth is 5\.0 .* but 7\.0"):
+        read_noise(tmp_path)
 
 
 @needs_data

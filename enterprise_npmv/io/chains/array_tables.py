@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,28 @@ import numpy as np
 
 from ..._types import Array
 from ..opening import reading
-from .column_names import Table, clean_names
+from .column_names import Table, check_width, clean_names
 
-__all__ = ["INDEX_NAME", "from_object", "load_npy", "read_core", "read_feather"]
+__all__ = ["INDEX_NAME", "from_object", "is_table", "load_npy", "read_core", "read_feather"]
 
 # What pandas calls an index that has no name of its own, once it has been through a file.
 INDEX_NAME = re.compile(r"|index|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 
 
+def is_table(source: Any) -> bool:
+    """Say whether an object is a whole table, rather than one row or a list of tables."""
+    if isinstance(source, np.ndarray):
+        return source.ndim != 1 or source.dtype.names is not None
+    return hasattr(source, "columns") or (hasattr(source, "chain") and hasattr(source, "params"))
+
+
 def from_object(source: Any, label: str = "the chain") -> Table:
     """Return an array, a DataFrame, a pyarrow Table or a la_forge Core as a `Table`."""
     if hasattr(source, "column_names"):
+        check_width(source.num_columns, label)
         return _from_columns(source.column_names, source.columns, source.num_rows, label)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
+        check_width(source.shape[1], label)
         return _from_frame(source, label)
     if hasattr(source, "chain") and hasattr(source, "params"):
         return Table(_numbers(source.chain, label), clean_names(source.params), label, getattr(source, "burn", 0))
@@ -33,13 +43,16 @@ def from_object(source: Any, label: str = "the chain") -> Table:
 def load_npy(path: Path) -> Array:
     """Load a .npy file without running any pickle inside it."""
     with reading(path, "a .npy file of numbers or strings"):
+        np.load(path, mmap_mode="r", allow_pickle=False)  # fails at once if the header claims more than is there
         return np.load(path, allow_pickle=False)
 
 
 def read_feather(path: Path) -> Table:
     """Read a feather table with one column a parameter."""
-    from pyarrow import feather
+    from pyarrow import ArrowInvalid, OSFile, feather, ipc
 
+    with suppress(ArrowInvalid, OSError), OSFile(str(path)) as stream:  # the old format has no schema to look at first
+        check_width(len(ipc.open_file(stream).schema), path)
     with reading(path, "a feather table"):
         table = feather.read_table(path)
     if {"toas", "residuals"} <= set(table.column_names):
@@ -51,6 +64,11 @@ def read_core(path: Path) -> Table:
     """Read a la_forge core."""
     import h5py
 
+    with reading(path, "a la_forge core"), h5py.File(path, "r") as file:
+        if "chain" not in file:
+            raise ValueError("it has no dataset named chain")
+        width = max(file["chain"].shape[-1], file["params"].size)
+    check_width(width, path)
     with reading(path, "a la_forge core"), h5py.File(path, "r") as file:
         values, names = file["chain"][()], clean_names(file["params"][()])
         burn = file["metadata/burn"][()] if "metadata/burn" in file else 0

@@ -8,14 +8,16 @@ import numpy as np
 
 from ..._checks import listing
 from ..._types import Array
+from ...pta.names import may_be_minus_infinity
 from .chain import Chain
 
-__all__ = ["SAMPLER_COLUMNS", "Table", "clean_names", "join_runs", "to_chain", "with_burn"]
+__all__ = ["SAMPLER_COLUMNS", "Table", "check_width", "clean_names", "join_runs", "to_chain", "with_burn"]
 
 _TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
 _POSTERIOR = ("lnpost", "logp", "lnprob", "log_posterior")
 SAMPLER_COLUMNS = frozenset([*_TRAILING, *_POSTERIOR, "logl", "accept", "pt", "lnprior", "log_prior", "log_likelihood"])
 _ROWS_PER_CHECK = 4096
+_MAX_COLUMNS = 50_000  # a chain with every Fourier coefficient of 120 pulsars has some 30,000
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,15 @@ class Table:
     locate: Callable[[int], str] = "row {}".format
 
 
+def check_width(columns: int, source: object) -> None:
+    """Refuse a table that is too wide to be a chain, before any work on its columns."""
+    if columns > _MAX_COLUMNS:
+        raise ValueError(
+            f"{source} has {columns:,} columns, past the limit of {_MAX_COLUMNS:,}; a chain has one draw a row, "
+            "so transpose it if it has one a column"
+        )
+
+
 def clean_names(names: Iterable[Any]) -> list[str]:
     """Return names as stripped strings; HDF5 and .npy files hold them as bytes."""
     return [(name.decode(errors="replace") if isinstance(name, bytes) else str(name)).strip() for name in names]
@@ -39,6 +50,7 @@ def to_chain(table: Table, given: list[str] | None, model_names: Sequence[str] |
     values = table.values
     if values.size == 0:
         raise ValueError(f"{table.source} holds no samples; check that the sampler has written some")
+    check_width(values.shape[1], table.source)
     names = _reconcile(table, given)
     if names is not None:
         names = _fit(table, names, f"{len(names)} names", "give one name for each parameter column")
@@ -46,16 +58,16 @@ def to_chain(table: Table, given: list[str] | None, model_names: Sequence[str] |
         counted = f"no names, and the model has {len(model_names)} parameters"
         names = _fit(table, list(model_names), counted, "give the names of its columns")
     else:
-        # Any of the last four columns may turn out to be the sampler's, where -inf is normal.
-        width = values.shape[1]
-        _check_values(table, [str(i + 1) for i in range(width)], range(width - 4), range(max(width - 4, 0), width))
+        # The last four columns may turn out to be the sampler's, and any other one a log10 that may be -inf.
+        columns = range(values.shape[1] - len(_TRAILING))
+        _check_values(table, [str(i + 1) for i in range(values.shape[1])], columns, columns)
         return Chain(values, None, table.burn)  # type: ignore[arg-type]
 
     parameters = [i for i, name in enumerate(names) if name not in SAMPLER_COLUMNS]
     if not parameters:
         raise ValueError(f"{table.source} has the sampler's columns only; give a chain with parameters")
     posterior = [names.index(name) for name in _POSTERIOR if name in names][:1]
-    _check_values(table, names, parameters, posterior)
+    _check_values(table, names, parameters, [i for i in parameters if may_be_minus_infinity(names[i])])
     kept = _without_repeats(table, names, parameters)
     # A slice is a view, so the usual layouts are never copied.
     samples = values[:, kept[0] : kept[-1] + 1] if kept[-1] - kept[0] + 1 == len(kept) else values[:, kept]
@@ -98,7 +110,8 @@ def _places(first: Chain, run: Chain, both: str) -> list[int] | slice:
         raise ValueError(f"the columns of {both} cannot be aligned without names for both; give the names")
     if unshared := sorted(set(first.names) ^ set(run.names)):
         raise ValueError(f"only one of {both} has {listing(unshared)}; combine runs of the same model only")
-    return [first.names.index(name) for name in run.names]
+    places = {name: column for column, name in enumerate(first.names)}
+    return [places[name] for name in run.names]
 
 
 def _reconcile(table: Table, given: list[str] | None) -> list[str] | None:
@@ -106,8 +119,9 @@ def _reconcile(table: Table, given: list[str] | None) -> list[str] | None:
     own = table.names
     if own is None or given is None:
         return given if own is None else own
+    known = set(own)
     for index, name in enumerate(given):
-        if name in own and own[index : index + 1] != [name]:
+        if name in known and own[index : index + 1] != [name]:
             raise ValueError(
                 f"{table.source} has {name} as column {own.index(name) + 1}, but the given names have it as column "
                 f"{index + 1}; leave the names out to use the chain's own"
@@ -125,6 +139,8 @@ def _fit(table: Table, names: list[str], counted: str, way_out: str) -> list[str
     while names and names[-1] in SAMPLER_COLUMNS:
         names.pop()
     if width not in (len(names), len(names) + 4):
+        if width - 1 in (len(names), len(names) + 4) and "nmodel" not in names:
+            way_out = f"if the extra column is a HyperModel's nmodel, {way_out}, with nmodel among them"
         raise ValueError(
             f"{table.source} has {width} columns but {counted}, which fit {len(names)} columns, or "
             f"{len(names) + 4} with the sampler's four; {way_out}"
@@ -132,13 +148,14 @@ def _fit(table: Table, names: list[str], counted: str, way_out: str) -> list[str
     return (names + _TRAILING)[:width]
 
 
-def _check_values(table: Table, names: list[str], finite: Sequence[int], not_nan: Sequence[int]) -> None:
-    must_be_finite, must_be_number = np.zeros((2, len(names)), dtype=bool)
-    must_be_finite[list(finite)] = True
-    must_be_number[list(not_nan)] = True
+def _check_values(table: Table, names: list[str], checked: Sequence[int], logarithms: Sequence[int]) -> None:
+    """The `checked` columns must be finite, except that `logarithms` may be -inf."""
+    is_checked, is_logarithm = np.zeros((2, len(names)), dtype=bool)
+    is_checked[list(checked)] = True
+    is_logarithm[list(logarithms)] = True
     for start in range(0, len(table.values), _ROWS_PER_CHECK):
         block = table.values[start : start + _ROWS_PER_CHECK]
-        bad = (~np.isfinite(block) & must_be_finite) | (np.isnan(block) & must_be_number)
+        bad = ~np.isfinite(block) & is_checked & ~((block == -np.inf) & is_logarithm)
         if bad.any():
             row, column = np.argwhere(bad)[0]
             value = "NaN" if np.isnan(block[row, column]) else block[row, column]

@@ -2,17 +2,17 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..._checks import listing
 from ..opening import Paths, as_paths, folder_files, reading
-from .array_tables import from_object, load_npy, read_core, read_feather
+from .array_tables import from_object, is_table, load_npy, read_core, read_feather
 from .chain import Burn, Chain
-from .column_names import Table, clean_names, join_runs, to_chain, with_burn
-from .file_names import COLD_CHAIN, NAMES_FILE, OTHER_CHAIN
+from .column_names import Table, check_width, clean_names, join_runs, to_chain, with_burn
+from .file_names import COLD_CHAIN, NAMES_FILE, OTHER_CHAIN, name_stems
 from .saved_folder import CHAIN_FILE, RECORD_FILE, listed_name, read_record
 from .text_layout import looks_like_names
 from .text_tables import read_names, read_table
@@ -25,18 +25,38 @@ _SAMPLER_BURN = 0.25
 
 
 def read_chain(path: Paths, *, names: Names = None, burn: Burn = None, nmodel: int | None = None) -> Chain:
-    """Read a chain.
+    """Read a posterior chain.
 
-    Args:
-        path: A PTMCMCSampler folder, a la_forge core, a feather table, a .npy file or a text table;
-            or a list of these, one for each run.
-        names: The column names, or a file that lists them. By default they come from the chain itself
-            or from a list beside it, such as `pars.txt`.
-        burn: A row count or a fraction in [0, 1) to drop from each run, or one of these for each run. The default
-            is a quarter of a PTMCMCSampler chain, a core's own burn-in, and nothing otherwise.
-        nmodel: The model to use from a HyperModel chain.
+    Parameters
+    ----------
+    path : str, path or a list of them
+        A PTMCMCSampler folder, a folder from `Chain.save`, a la_forge core, a feather table, a .npy file or a text
+        table; or a list of these, one for each run.
+    names : list of str, or a path, optional
+        The column names, or a file that lists them. By default they come from the chain itself or from a list
+        beside it, such as pars.txt.
+    burn : int, float or a list of them, optional
+        A row count or a fraction in [0, 1) to drop from each run, or one of these for each run. The default is a
+        quarter of a PTMCMCSampler chain, the own burn-in of a core or a saved chain, and nothing otherwise.
+    nmodel : int, optional
+        The model to use from a HyperModel chain.
+
+    Returns
+    -------
+    Chain
+        Every row, with the burn-in noted but not cut off.
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged or ambiguous. For text, the message gives the line.
+
+    Examples
+    --------
+    >>> chain = read_chain(["run_1", "run_2"], burn=0.3)  # doctest: +SKIP
+    >>> draws = chain.samples[chain.usable_rows()]  # doctest: +SKIP
     """
-    chain = with_burn(_read_runs(path, _given_names(names), None), burn)
+    chain = with_burn(_join(path, _given_names(names), None), burn)
     chain = chain if nmodel is None else replace(chain, _model=nmodel)
     if nmodel is not None and chain.names is not None:
         chain.usable_rows(burn=0)  # refuses a model that the chain never visits
@@ -44,27 +64,50 @@ def read_chain(path: Paths, *, names: Names = None, burn: Burn = None, nmodel: i
 
 
 def as_chain(source: Any, param_names: Names = None, *, model_names: Sequence[str]) -> Chain:
-    """Return an array, DataFrame, pyarrow Table, la_forge Core, `Chain`, path or list of paths as a named `Chain`.
+    """Return an array, DataFrame, pyarrow Table, la_forge Core, `Chain` or path, or a list of runs, as a named `Chain`.
 
     `model_names` label the columns only if neither the source nor `param_names` does.
     """
-    given = _given_names(param_names)
-    paths = source if isinstance(source, list | tuple) else [source]
-    if all(isinstance(path, str | os.PathLike) for path in paths):
-        return _read_runs(paths, given, model_names)
-    if not isinstance(source, Chain):
-        return to_chain(from_object(source), given, model_names)
-    named = to_chain(Table(source.samples, source.names, "the chain"), given, model_names)
-    log_posterior = named.log_posterior if source.log_posterior is None else source.log_posterior
-    return replace(source, samples=named.samples, names=named.names, log_posterior=log_posterior)
+    return _join(source, _given_names(param_names), model_names)
 
 
-def _read_runs(paths: Paths, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
-    files = [_chain_file(path) if path.is_dir() else path for path in as_paths(paths, "chain")]
-    for index, file in enumerate(files):
-        if any(file.samefile(earlier) for earlier in files[:index]):
-            raise ValueError(f"{file} is given twice; list each run once")
-    return join_runs([_read_run(file, given, model_names) for file in files], list(map(str, files)))
+def _join(source: Any, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
+    sources = _split_runs(source)
+    runs, labels, files = [], [], list[Path]()
+    for number, run in enumerate(sources, 1):
+        if isinstance(run, str | os.PathLike):
+            (path,) = as_paths(run, "chain")
+            file = _chain_file(path) if path.is_dir() else path
+            if any(map(file.samefile, files)):
+                raise ValueError(f"{file} is given twice; list each run once")
+            files.append(file)
+            labels.append(str(file))
+            runs.append(_read_run(file, given, model_names))
+        else:
+            labels.append("the chain" if len(sources) == 1 else f"run {number}")
+            runs.append(_named_run(run, labels[-1], given, model_names))
+    return join_runs(runs, labels)
+
+
+def _split_runs(source: Any) -> list[Any]:
+    """Tell a list of runs from one run, which may itself be a list of rows."""
+
+    def is_run(item: Any) -> bool:
+        return isinstance(item, str | os.PathLike | Chain) or is_table(item)
+
+    if is_run(source) or isinstance(source, Mapping) or not isinstance(source, Iterable):
+        return [source]
+    if not (items := list(source)):
+        raise ValueError("no chain path was given; name a file or a folder")
+    return items if all(map(is_run, items)) else [items]
+
+
+def _named_run(run: Any, label: str, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
+    if not isinstance(run, Chain):
+        return to_chain(from_object(run, label), given, model_names)
+    named = to_chain(Table(run.samples, run.names, label), given, model_names)
+    log_posterior = named.log_posterior if run.log_posterior is None else run.log_posterior
+    return replace(run, samples=named.samples, names=named.names, log_posterior=log_posterior)
 
 
 def _chain_file(folder: Path) -> Path:
@@ -83,7 +126,10 @@ def _chain_file(folder: Path) -> Path:
 
 
 def _read_run(file: Path, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
-    table, record = _read_table(file, given), None
+    try:
+        table, record = _read_table(file, given), None
+    except MemoryError:
+        raise MemoryError(f"{file} does not fit in memory; thin it first") from None
     if file.name == CHAIN_FILE and file.with_name(RECORD_FILE).is_file() and not (record := read_record(file.parent)):
         warnings.warn(
             f"{file} has changed since it was saved, so {RECORD_FILE} is ignored and the default burn-in is a quarter",
@@ -109,6 +155,7 @@ def _read_table(file: Path, given: list[str] | None) -> Table:
         return read_feather(file)
     if start.startswith(b"\x93NUMPY") or suffix == ".npy":
         table = from_object(load_npy(file), str(file))
+        check_width(table.values.shape[1], file)
     else:
         table = read_table(file)
     # A header of plain words may be a title that happens to have one word a column.
@@ -122,7 +169,7 @@ def _read_table(file: Path, given: list[str] | None) -> Table:
 def _names_beside(file: Path, required: bool) -> list[str] | None:
     """Return the names in `<stem>_pars.txt` or else `pars.txt`, and their like."""
     matches = {path: NAMES_FILE.fullmatch(path.name) for path in folder_files(file.parent) if path != file}
-    for stem in (Path(file.name.removesuffix(".gz")).stem, None):
+    for stem in name_stems(file):
         paths = [path for path, match in matches.items() if match and match["stem"] == stem]
         lists = [_names_file(path) for path in paths]
         if any(names != lists[0] for names in lists):
@@ -141,4 +188,6 @@ def _given_names(names: Names) -> list[str] | None:
 
 
 def _names_file(path: Path) -> list[str]:
-    return clean_names(load_npy(path).ravel()) if path.suffix.lower() == ".npy" else read_names(path)
+    names = load_npy(path).ravel() if path.suffix.lower() == ".npy" else read_names(path)
+    check_width(len(names), f"the chain that {path} names")
+    return clean_names(names)

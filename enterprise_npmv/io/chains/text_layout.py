@@ -3,16 +3,17 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..opening import UNDECODED
 from .array_tables import INDEX_NAME
 from .column_names import SAMPLER_COLUMNS
 
-__all__ = ["Layout", "content", "find_layout", "is_number", "is_row", "looks_like_names"]
+__all__ = ["Layout", "content", "find_layout", "is_bookkeeping_negative", "is_number", "is_row", "looks_like_names"]
 
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_BOOKKEEPING_NEGATIVE = re.compile(r"\([\d.][-+\d.eE]*\)|[\d.][-+\d.eE]*-")
 # Spreadsheet errors such as #DIV/0!, and the 1.#INF of Windows, are damaged values and no comments.
 _COMMENT = re.compile(r"(?<!\.)#(?!N/A|[A-Z]+(/0)?[!?]).*")
 _GROUPED = re.compile(r"(^|\t)-?\d{1,3}[^\S\t]\d{3}\b")
@@ -22,7 +23,10 @@ _PADDING = " \t\n\f,;\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 
 @dataclass(frozen=True)
 class Layout:
-    """How to read the rows, which begin at line `start`. Columns in `ignored` hold an index or labels."""
+    """How to read the rows, which begin at line `start`. Columns in `ignored` hold an index or labels.
+
+    `margin` counts the empty cells that begin every row, where a table stands away from a sheet's left edge.
+    """
 
     separator: str | None
     decimal_comma: bool
@@ -30,6 +34,11 @@ class Layout:
     start: int = 0
     names: list[str] | None = None
     ignored: tuple[int, ...] = ()
+    margin: int = 0
+
+    def empty_cells(self, line: str) -> str:
+        """Return the separators of the empty cells that begin a line, past the margin."""
+        return (self.separator or "") * (_leading_cells(line, self.separator) - self.margin)
 
     def normalize(self, row: str) -> str:
         """Respell a row's numbers as NumPy reads them."""
@@ -55,10 +64,15 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_bookkeeping_negative(cell: str) -> bool:
+    """Say whether a cell is written like (1.5) or 1.5-."""
+    return _BOOKKEEPING_NEGATIVE.fullmatch(cell) is not None
+
+
 def is_row(line: str) -> bool:
     """Say whether a line is mostly numbers, whatever its separator."""
     words = re.split(r"[\s,;]+", content(line).replace("\N{MINUS SIGN}", "-"))
-    return 2 * sum(map(is_number, words)) > len(words)
+    return 2 * sum(is_number(word.strip("()").rstrip("-")) for word in words) > len(words)
 
 
 def looks_like_names(words: list[str]) -> bool:
@@ -73,20 +87,29 @@ def find_layout(path: Path, head: list[str]) -> Layout:
         raise ValueError(f"{path} has no rows of numbers; give a chain that the sampler has written to")
     # The commonest spelling and width decide, so that one damaged row is reported as such.
     spelling = Layout(*Counter(map(_spelling, rows.values())).most_common(1)[0][0])
-    split = {number: spelling.cells(spelling.normalize(row)) for number, row in rows.items()}
+    margin = min(_leading_cells(head[number - 1], spelling.separator) for number in rows)
+    spelling = replace(spelling, margin=margin)
+    split = {n: spelling.cells(spelling.normalize(spelling.empty_cells(head[n - 1]) + row)) for n, row in rows.items()}
     width = Counter(map(len, split.values())).most_common(1)[0][0]
     full = {number: cells for number, cells in split.items() if len(cells) == width}
 
     first = min(full)
-    if len(full) > 1 and _is_counting(split[min(split)], list(full.values())[1]):
+    top = spelling.cells(spelling.normalize(rows[min(rows)]))
+    if len(full) > 1 and _is_counting(top, list(full.values())[1]):
         header, names, first = min(split), None, min(number for number in full if number > min(split))
-        indexed = len(split[header]) == width - 1
+        indexed = len(top) == width - 1
     else:
         header, names = _find_header(path, head[: first - 1], spelling.separator, width)
         indexed = names is not None and len(names) == width - 1
     body = [cells for number, cells in full.items() if number >= first]
     if indexed and not all(cells[0].isdigit() for cells in body):
-        raise _misfit(path, header, width - 1, width)
+        if not spelling.empty_cells(head[header - 1]):
+            raise _misfit(path, header, width - 1, width)
+        if not all(_is_label(cells[0]) for cells in body):
+            raise ValueError(
+                f"{path}, line {header}: the header's first cell is empty, and the column below it is no row index; "
+                "name that column, or remove it"
+            )
 
     ignored = [0] if indexed else []
     if names is not None:
@@ -102,7 +125,13 @@ def find_layout(path: Path, head: list[str]) -> Layout:
     if not header:
         above = (spelling.cells(spelling.normalize(content(line))) for line in head[: start - 1])
         start = next((number for number, cells in enumerate(above, 1) if _is_damaged_row(cells, width)), start)
-    return Layout(spelling.separator, spelling.decimal_comma, width, start, names, tuple(ignored))
+    return Layout(spelling.separator, spelling.decimal_comma, width, start, names, tuple(ignored), margin)
+
+
+def _leading_cells(line: str, separator: str | None) -> int:
+    if separator is None:
+        return 0
+    return line[: len(line) - len(line.lstrip(_PADDING + '"'))].count(separator)
 
 
 def _spelling(row: str) -> tuple[str | None, bool]:
@@ -124,7 +153,8 @@ def _is_counting(cells: list[str], next_cells: list[str]) -> bool:
 
 
 def _is_label(cell: str) -> bool:
-    return bool(cell) and not is_number(cell) and not re.search(r"\d[.,]+\d", cell)
+    numeric = is_number(cell) or is_bookkeeping_negative(cell)
+    return bool(cell) and not numeric and not re.search(r"\d[.,]+\d", cell)
 
 
 def _is_damaged_row(cells: list[str], width: int) -> bool:
@@ -164,7 +194,10 @@ def _find_header(path: Path, above: list[str], separator: str | None, width: int
 def _splits(text: str, separator: str | None) -> list[list[str]]:
     """Return the ways to split a header. `numpy.savetxt` lets its separator differ from that of the rows."""
     delimiters = dict.fromkeys(mark for mark in (separator, "\t", ",", ";") if mark and mark in text)
-    ways = [next(csv.reader([text], delimiter=mark, skipinitialspace=True)) for mark in delimiters]
+    try:
+        ways = [next(csv.reader([text], delimiter=mark, skipinitialspace=True)) for mark in delimiters]
+    except csv.Error:  # a cell far too long for a name
+        return []
     if not delimiters or list(delimiters) == ["\t"]:
         ways.append(text.split())
     return [[word.strip().strip("\"'").strip() for word in words] for words in ways]
@@ -177,4 +210,5 @@ def _delimited(line: str, words: list[str]) -> bool:
 
 
 def _misfit(path: Path, line: int, count: int, width: int) -> ValueError:
-    return ValueError(f"{path}, line {line}: the header has {count} names but the rows have {width} values; repair it")
+    cause = "if a column is empty, fill it or remove its name" if count == width + 1 else "repair it"
+    return ValueError(f"{path}, line {line}: the header has {count} names but the rows have {width} values; {cause}")

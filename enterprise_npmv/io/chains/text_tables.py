@@ -6,17 +6,20 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from ..opening import UNDECODED, open_text, read_text
-from .column_names import Table
-from .text_layout import Layout, content, find_layout, is_number, is_row, looks_like_names
+from .column_names import Table, check_width
+from .text_layout import Layout, content, find_layout, is_bookkeeping_negative, is_number, is_row, looks_like_names
 
 __all__ = ["read_names", "read_table"]
 
 _SAMPLE_ROWS = 50
+# Room for the widest chain's header or list of names, and for any preamble that a program writes.
 _MAX_NAMES_CHARACTERS = 4_000_000
+_MAX_PREAMBLE_LINES = 100_000
 
 
 def read_table(path: Path) -> Table:
@@ -95,15 +98,28 @@ class _Rows:
         return ValueError(f"{self.path}, line {self.number}: {problem}; remove or repair that line")
 
 
-def _head(path: Path, lines: Iterable[str]) -> list[str]:
+def _head(path: Path, text: TextIO) -> list[str]:
     """Take lines until they hold enough rows to tell the layout."""
-    head, rows = [], 0
-    for line in lines:
+    head, rows, size = [], 0, 0
+    while line := text.readline(_MAX_NAMES_CHARACTERS + 1):
         head.append(line)
+        size += len(line)
+        if len(line) > _MAX_NAMES_CHARACTERS:
+            raise ValueError(
+                f"{path}, line {len(head)} is longer than the limit of {_MAX_NAMES_CHARACTERS:,} characters, so it has "
+                "too many columns; a chain has one draw a line"
+            )
+        # Decimal commas make the count by commas too high, so it is used only where nothing else separates.
+        spaced = len(line.replace(";", " ").split())
+        check_width(spaced if spaced > 1 else line.count(",") + 1, f"{path}, line {len(head)}")
+        if not rows and (len(head) > _MAX_PREAMBLE_LINES or size > 3 * _MAX_NAMES_CHARACTERS):
+            raise ValueError(
+                f"{path} has no rows of numbers in its first {len(head):,} lines, the limit; is it a chain?"
+            )
         rows += is_row(line)
         if not rows and "\0" in line.rstrip("\0\n"):
             raise ValueError(f"{path} is not text, .npy, feather or a la_forge core; save the chain as one of these")
-        if rows == _SAMPLE_ROWS:
+        if rows == _SAMPLE_ROWS or (rows > 2 and size > _MAX_NAMES_CHARACTERS):
             break
     return head
 
@@ -111,7 +127,7 @@ def _head(path: Path, lines: Iterable[str]) -> list[str]:
 def _numbered_rows(layout: Layout, lines: Iterable[str]) -> Iterator[tuple[int, str, str]]:
     for number, line in enumerate(islice(lines, layout.start - 1, None), layout.start):
         if row := content(line):
-            yield number, layout.normalize(row), line
+            yield number, layout.normalize(layout.empty_cells(line) + row), line
 
 
 def _line_of(path: Path, layout: Layout, row: int) -> int:
@@ -123,11 +139,15 @@ def _line_of(path: Path, layout: Layout, row: int) -> int:
 def _problem(layout: Layout, row: str) -> str | None:
     cells = layout.cells(row)
     if len(cells) != layout.width:
-        return f"{len(cells)} values where the other rows have {layout.width}"
+        cause = ", so a cell is empty or missing" if len(cells) < layout.width else ""
+        return f"{len(cells)} values where the other rows have {layout.width}{cause}"
     for column, cell in enumerate(cells):
         if column not in layout.ignored and not is_number(cell):
             spelled = cell.replace("..", "\0").replace(".", ",").replace("\0", ".") if layout.decimal_comma else cell
-            return f"{spelled[:40]!r} in column {column + 1} is not a number like the others"
+            cause = "is not a number like the others" if cell else "is an empty cell"
+            if is_bookkeeping_negative(cell):
+                cause = "is a negative number in a spreadsheet's notation, and needs a minus sign in front instead"
+            return f"{spelled[:40]!r} in column {column + 1} {cause}"
     return None
 
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -169,6 +170,64 @@ def test_only_the_samplers_columns_may_be_infinite():
     array[9_000, 2] = -np.inf
     with pytest.raises(ValueError, match="row 9000: column gw_log10_A is -inf"):
         as_chain(array, model_names=NAMES)
+
+
+def test_absent_white_noise_and_a_nan_log_posterior_are_read(tmp_path):
+    values, names = FULL.copy(), ["A_log10_t2equad", *NAMES[1:]]
+    values[:, 0], values[5, 3] = -np.inf, np.nan
+    unnamed = read_chain(sampler_folder(tmp_path / "a", values, None))
+    for chain in (read_chain(sampler_folder(tmp_path / "b", values, names)), as_chain(unnamed, model_names=names)):
+        np.testing.assert_array_equal(np.c_[chain.samples, chain.log_posterior], values[:, :4])
+    with pytest.raises(ValueError, match="red_noise_gamma is -inf"):
+        as_chain(unnamed, model_names=NAMES)
+
+
+@pytest.mark.parametrize("width", [3, 7])
+def test_one_column_too_many_points_to_nmodel(width):
+    with pytest.raises(ValueError, match="HyperModel's nmodel, give the names"):
+        as_chain(FULL[:, :width], model_names=NAMES[:2])
+
+
+def test_runs_in_memory_join_like_files(tmp_path):
+    cores = [Core(chain=FULL + shift, params=list(NAMES), burn=shift) for shift in (10, 11)]
+    chain = as_chain(cores, model_names=OTHER)
+    np.testing.assert_array_equal(chain.samples[chain.usable_rows()], np.r_[VALUES[10:] + 10, VALUES[11:] + 11])
+    frame = pd.DataFrame(VALUES[:, ::-1], columns=NAMES[::-1])
+    mixed = as_chain((chain, FULL, frame, sampler_folder(tmp_path)), model_names=NAMES)
+    assert mixed.usable_rows().tolist() == [10, 11, *range(23, 48), *range(51, 60)]
+    np.testing.assert_array_equal(mixed.samples[24:], np.tile(VALUES, (3, 1)))
+    with pytest.raises(ValueError, match="only one of run 1 and run 2 has"):
+        as_chain([cores[0], Chain(VALUES, OTHER)], model_names=NAMES)
+    with pytest.raises(ValueError, match="2-D"):  # walkers are not runs
+        as_chain(np.stack([VALUES, VALUES]), model_names=NAMES)
+
+
+@pytest.mark.parametrize(("chain", "listed"), [("{}_chain.npy", "{}_pars.npy"), ("chain_{}.npy", "{}_pars.txt")])
+def test_each_chain_of_a_data_release_finds_its_own_names(tmp_path, chain, listed):
+    for run, names in {"J0030+0451_v1.2": NAMES, "other": OTHER}.items():
+        np.save(tmp_path / chain.format(run), FULL)
+        np.save(tmp_path / f"{run}_priors.npy", names)
+        file = tmp_path / listed.format(run)
+        np.save(file, names) if file.suffix == ".npy" else file.write_text(text(names))
+        assert read_chain(tmp_path if names is NAMES else tmp_path / chain.format(run)).names == names
+    check(read_chain(tmp_path / chain.format("J0030+0451_v1.2")), posterior=True)
+
+
+@pytest.mark.parametrize("file", ["a.csv", "a.txt", "long.txt", "a.npy", "a.core", "a.feather", "words.txt"])
+def test_a_file_past_a_limit_is_refused(tmp_path, file):
+    path, row = tmp_path / file, np.zeros((1, 50_001))
+    if path.suffix == ".npy":
+        np.save(path, row)
+    elif path.suffix == ".core":
+        with h5py.File(path, "w") as core:
+            core.create_dataset("chain", (10**6, 10**6), float, chunks=(1, 100))
+            core["params"] = [b"a"]
+    elif path.suffix == ".feather":
+        feather.write_feather(pa.table([pa.array([0.0])] * row.size, ["a"] * row.size), path, "uncompressed")
+    else:
+        path.write_text({"a.csv": "1,", "a.txt": "1 ", "long.txt": "1.5 ", "words.txt": "#\n"}[file] * 1_000_001)
+    with pytest.raises(ValueError, match=f"{file}.* limit"):
+        read_chain(path)
 
 
 def test_a_repeated_name_needs_identical_columns():

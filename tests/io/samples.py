@@ -1,4 +1,4 @@
-"""A small chain, and ways to write it."""
+"""A small chain, and ways to write it and other files."""
 
 import numpy as np
 
@@ -24,3 +24,9 @@ def sampler_folder(folder, values=FULL, names=NAMES, file="chain_1.txt"):
     if names:
         (folder / "pars.txt").write_text(text(names))
     return folder
+
+
+def write_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -1,16 +1,22 @@
 """Read pulsars from feather, HDF5, par and tim, and pickle files."""
 
+import math
 import pickle
+import re
 import sys
-from contextlib import redirect_stdout
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from io import StringIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._checks import listing
 from ..opening import Paths, as_paths, folder_files, reading
-from .par_tim import pair_files, read_par_tim
+from .pairing import pair_files
+from .par_tim import read_par_tim
 
 __all__ = ["read_pulsars"]
 
@@ -25,15 +31,42 @@ _KINDS = {
 }
 _FORMATS = "feather, HDF5, or par and tim files"
 _PER_TOA = ("toas", "residuals", "toaerrs", "Mmat")
+_PULSAR_FOLDER = re.compile(r"[JB]\d{4}[-+]\d{2,4}[A-Za-z]*")
+
+_NORMAL_MEDIAN = 0.6745  # of the absolute value of a standard normal variable
+_HUGE_RATIO = 200  # red noise alone reaches tens of times the uncertainties
+# Residuals that have lost count of the pulses fill the period evenly, and their median size is then a quarter of it.
+_UNCONNECTED_PHASE, _UNCONNECTED_RATIO = 0.15, 10
 
 
 def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
     """Read enterprise pulsars, in the order given and by file name within a folder.
 
-    Args:
-        paths: A file, a folder or a list of these. Files are feather, h5pulsar HDF5, par and tim pairs
-            (these need the `pint` extra) or pickles.
-        allow_pickle: Open pickles too. A pickle runs code when it is opened, so allow only those you trust.
+    Parameters
+    ----------
+    paths : str, path or a list of them
+        Files or folders. Files are feather, h5pulsar HDF5, par and tim pairs (these need the `pint` extra) or pickles.
+    allow_pickle : bool, default False
+        Open pickles too. A pickle runs code when it is opened, so allow only those you trust.
+
+    Returns
+    -------
+    list of enterprise pulsars
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged or needs what PINT lacks, or a pulsar is given twice.
+
+    Warns
+    -----
+    UserWarning
+        If residuals are hundreds of times their uncertainties, or are spread over the whole pulse period.
+
+    Examples
+    --------
+    >>> psrs = read_pulsars("pulsars")  # doctest: +SKIP
+    >>> psrs = read_pulsars(["J1909-3744.par", "J1909-3744.tim"])  # doctest: +SKIP
     """
     files = [file for path in as_paths(paths, "pulsar") for file in _pulsar_files(path)]
     seen: set[Path] = set()
@@ -50,16 +83,44 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
 
     psrs: list[Any] = []
     origins: dict[str, Path] = {}
-    for file in files:
-        for psr in _read(file, tims):
-            _check(psr, file)
-            if psr.name in origins:
-                raise ValueError(f"{psr.name} is given twice, in {origins[psr.name]} and in {file}; keep one of them")
-            if not isinstance(psr.pos, np.ndarray):  # feather files give a list
-                psr.pos = np.array(psr.pos, dtype=float)
-            origins[psr.name] = file
-            psrs.append(psr)
+    unfitted = []
+    with _each_warning_once():
+        for file in files:
+            loaded, period = _read(file, tims)
+            for psr in loaded:
+                _check(psr, file)
+                if (first := origins.get(psr.name)) is not None:
+                    raise ValueError(f"{psr.name} is given twice, in {first} and in {file}; keep one of them")
+                if not isinstance(psr.pos, np.ndarray):  # feather files give a list
+                    psr.pos = np.array(psr.pos, dtype=float)
+                origins[psr.name] = file
+                psrs.append(psr)
+                if excess := _excess_residuals(psr, period):
+                    unfitted.append(f"{psr.name} ({excess:.0f} times)")
+    if unfitted:
+        warnings.warn(
+            f"the residuals of {listing(unfitted)} are far larger than their uncertainties, so the timing model may "
+            "not describe the TOAs; check the par file's UNITS, which is TCB by default in tempo2, and its jumps",
+            stacklevel=2,
+        )
     return psrs
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Hold warnings back, since PINT would repeat most of them for every pulsar."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for warning in {str(warning.message): warning for warning in caught}.values():
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+def _excess_residuals(psr: Any, period: float) -> float | None:
+    """Return the residuals' typical size over their uncertainties, if no noise process would explain it."""
+    sizes = np.abs(psr.residuals - np.median(psr.residuals))
+    ratio = float(np.median(sizes / psr.toaerrs)) / _NORMAL_MEDIAN
+    unconnected = np.median(sizes) > _UNCONNECTED_PHASE * period and ratio > _UNCONNECTED_RATIO
+    return ratio if ratio > _HUGE_RATIO or unconnected else None
 
 
 def _kind(file: Path) -> str | None:
@@ -75,12 +136,16 @@ def _pulsar_files(path: Path) -> list[Path]:
     for kind in ("par", "tim"):
         if (path / kind).is_dir():
             files += [file for file in folder_files(path / kind) if _kind(file) == kind]
+    if not files:  # EPTA and IPTA give each pulsar a folder
+        folders = sorted(child for child in path.iterdir() if child.is_dir() and _PULSAR_FOLDER.fullmatch(child.name))
+        files = [file for folder in folders for file in folder_files(folder) if _kind(file)]
     if not files:
         raise ValueError(f"{path} holds no pulsars; give a folder of {_FORMATS}")
     return files
 
 
-def _read(file: Path, tims: dict[Path, Path]) -> list[Any]:
+def _read(file: Path, tims: dict[Path, Path]) -> tuple[list[Any], float]:
+    """Return a file's pulsars, and the spin period, which is infinite where the file does not tell it."""
     # enterprise is imported only here, since that takes seconds and a mistaken path should not wait for it.
     match _kind(file):
         case "feather":
@@ -88,21 +153,22 @@ def _read(file: Path, tims: dict[Path, Path]) -> list[Any]:
 
             # enterprise prints a line for each piece of optional metadata that a file lacks.
             with reading(file, "a feather pulsar"), redirect_stdout(StringIO()):
-                return [FeatherPulsar.read_feather(str(file))]
+                return [FeatherPulsar.read_feather(str(file))], math.inf
         case "hdf5":
             from .hdf5 import read_h5pulsar
 
-            return [read_h5pulsar(file)]
+            return [read_h5pulsar(file)], math.inf
         case "par":
-            return [read_par_tim(file, tims[file])]
+            psr, period = read_par_tim(file, tims[file])
+            return [psr], period
         case "pickle":
             with reading(file, "pickled pulsars"), redirect_stdout(sys.stderr), open(file, "rb") as stream:
                 loaded = pickle.load(stream)
             psrs = list(loaded) if isinstance(loaded, list | tuple | np.ndarray) else [loaded]
             if not psrs:
                 raise ValueError(f"{file} holds no pulsars; give a pickled pulsar or a list of them")
-            return psrs
-    return []  # a tim file is read with its par file
+            return psrs, math.inf
+    return [], math.inf  # a tim file is read with its par file
 
 
 def _check(psr: Any, file: Path) -> None:

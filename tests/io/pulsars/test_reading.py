@@ -2,38 +2,16 @@
 
 import json
 import pickle
-import sys
 
 import h5py
 import numpy as np
 import pyarrow as pa
 import pytest
-from astropy.utils import data, iers
 from pyarrow import feather
 
 from enterprise_npmv.io.pulsars import read_pulsars
+from tests.io.samples import write_files
 from tests.reference import DATA, FOUR_PULSARS, needs_data
-
-PAR = """PSR {name}
-RAJ 06:00:00 1
-DECJ 30:00:00 1
-F0 100 1
-PEPOCH 55000
-DM 0
-EPHEM builtin
-CLOCK TT(TAI)
-UNITS TDB
-"""
-# At the barycentre each midnight is a whole number of turns, so these delays in seconds are the residuals.
-DELAYS = {55200: 2e-4, 55000: -1e-4, 55100: 3e-4, 55300: -4e-4}
-TOAS = "".join(f"obs 1400 {day + np.longdouble(1 + delay) / 86400!s} 2.0 @ -f L\n" for day, delay in DELAYS.items())
-TIM = "FORMAT 1\n" + TOAS
-
-
-@pytest.fixture(autouse=True)
-def offline():
-    with data.conf.set_temp("allow_internet", False), iers.conf.set_temp("auto_download", False):
-        yield
 
 
 def write_feather(path, name, **changes):
@@ -54,12 +32,6 @@ def write_hdf5(path, flags):
         for flag, values in flags.items():
             file[f"Flags/{flag}"] = np.array(values, dtype="S")
     return path
-
-
-def write_files(folder, files):
-    for name, content in files.items():
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
 
 
 def test_a_folder_is_read_in_name_order_and_in_silence(tmp_path, capfd):
@@ -142,43 +114,9 @@ def test_hdf5_gives_the_pulsar_and_likelihood_of_its_feather_twin():
     assert first.get_lnlikelihood(point) == pytest.approx(second.get_lnlikelihood(point), rel=1e-12)
 
 
-@pytest.mark.parametrize(
-    "files",
-    [
-        {"a.par": PAR.format(name="J0600+3000").encode("utf-16"), "a.tim": TIM.encode("utf-8-sig")},
-        {"par/J0600+3000_PINT_2022.nb.par": PAR.format(name="J0600+3000"), "tim/J0600+3000_2023.nb.tim": TIM},
-        {"best.par": PAR.format(name="J0600+3000"), "J0600+3000.tim": "FORMAT 1\nINCLUDE L.tim\n", "L.tim": TIM},
-    ],
-    ids=["stem", "subfolders", "name and include"],
-)
-def test_par_and_tim_give_the_injected_residuals(tmp_path, capfd, files):
-    write_files(tmp_path, files)
-    (psr,) = read_pulsars(tmp_path)
-    assert (psr.name, set(psr.backend_flags)) == ("J0600+3000", {"L"})
-    np.testing.assert_allclose(psr.residuals, [DELAYS[day] for day in sorted(DELAYS)], atol=2e-6)
-    np.testing.assert_allclose(psr.toaerrs, 2e-6)
-    np.testing.assert_allclose(psr.pos, [0, 3**0.5 / 2, 0.5], atol=1e-12)
-    assert capfd.readouterr().out == ""
-
-
-@pytest.mark.parametrize(
-    ("names", "message"),
-    [
-        (["A.par"], r"no tim file goes with .*A\.par"),
-        (["A.par", "A.tim", "B.tim"], r"no par file goes with .*B\.tim"),
-        (["A.par", "A_nb.tim", "A_wb.tim"], "could go with any of"),
-        (["A_1.par", "A_2.par", "A.tim"], "both go with"),
-        (["A.par", "A.tim"], r"A\.par with .*A\.tim cannot be read"),
-    ],
-)
-def test_par_and_tim_must_pair_one_to_one_and_parse(tmp_path, names, message):
-    write_files(tmp_path, dict.fromkeys(names, ""))
-    with pytest.raises(ValueError, match=message):
+def test_only_residuals_hundreds_of_times_their_errors_get_a_warning(tmp_path):
+    for name, size in {"A": 30, "B": 500, "C": 900}.items():
+        write_feather(tmp_path / f"{name}.feather", name, residuals=[-size, size], toaerrs=[1.0, 1.0])
+    with pytest.warns(UserWarning, match=r"residuals of B \(\d+ times\), C \(\d+ times\) are far larger") as caught:
         read_pulsars(tmp_path)
-
-
-def test_without_pint_the_error_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pint.models", None)
-    write_files(tmp_path, {"A.par": "", "A.tim": ""})
-    with pytest.raises(ImportError, match="'pint' extra"):
-        read_pulsars(tmp_path)
+    assert len(caught) == 1

@@ -1,4 +1,6 @@
-"""The linear algebra that marginalizes over basis columns: first the constant ones, then those of each draw."""
+"""The linear algebra that marginalizes over basis columns whose priors are constant, such as the timing model."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -6,11 +8,13 @@ from scipy import linalg
 from .._types import Array
 from .white import WhiteNoise
 
-__all__ = ["FixedNoise", "condition"]
+__all__ = ["FixedNoise", "Projection", "Reweighing"]
 
-_WORST_CONDITION = 1e10
+_WORST_CONDITION = 1e10  # past this, the fit of M would keep too few digits, so its columns are separated first
 _DEPENDENT = 1e-14  # a reciprocal condition number at which a Cholesky factor no longer tells columns apart
-_RANK_CUT = 1e-13
+_RANK_CUT = 1e-13  # of the largest singular value; an exact repeat leaves rounding a little below this
+_NEGLIGIBLE = 1e-18  # of a sum's largest term, and so far below its rounding
+_MOST_CANCELLED = 1e4  # a difference of squares that shrinks by no more than this keeps twelve digits
 
 
 class FixedNoise:
@@ -29,20 +33,37 @@ class FixedNoise:
             self._factor()
 
     def solve(self, columns: Array) -> tuple[Array, Array]:
-        """Return K⁻¹T and TᵀK⁻¹T for the columns T.
+        """Return K⁻¹T and TᵀK⁻¹T for the columns T."""
+        projection = self.project(np.array(columns, order="C"))
+        return projection.response(), projection.gram
+
+    def project(self, columns: Array) -> "Projection":
+        """Return the products of the columns T, which are overwritten.
 
         The fit of M is subtracted from T before squaring. Subtracting two squares instead would lose the
         low frequencies of a short pulsar, which its timing model absorbs almost entirely.
         """
+        left_over, penalty = self._subtract_fit(columns)
+        return Projection(self._white.gram(left_over) + penalty.T @ penalty, left_over, self._white)
+
+    def reweighing(self, columns: Array) -> "Reweighing":
+        """Return what gives the same products for any other white noise. The columns are overwritten."""
+        left_over, penalty = self._subtract_fit(columns)
+        change = self._inverse_factor() if self._basis.size else np.empty((0, 0))
+        prior_rows = np.hstack([self._precision_root @ change, -penalty])
+        return Reweighing(np.hstack([self._basis @ change, left_over]), prior_rows.T @ prior_rows, len(change))
+
+    def _subtract_fit(self, columns: Array) -> tuple[Array, Array]:
+        """Return T − Mc and φ^-½ c for the best-fitting coefficients c."""
         if not self._basis.size:
-            solved = self._white.solve(columns)
-            return solved, columns.T @ solved
-        overlap = self._basis.T @ self._white.solve(columns)
+            return columns, np.empty((0, columns.shape[1]))
+        if self._basis.shape[1] < columns.shape[1]:
+            overlap = self._white.solve(self._basis).T @ columns
+        else:
+            overlap = self._basis.T @ self._white.solve(columns)
         fit = self._scale * linalg.cho_solve((self._cholesky, True), self._scale * overlap, check_finite=False)
-        left_over = columns - self._basis @ fit
-        solved = self._white.solve(left_over)
-        penalty = self._precision_root @ fit
-        return solved, left_over.T @ solved + penalty.T @ penalty
+        left_over = linalg.blas.dgemm(-1.0, fit.T, self._basis.T, 1.0, columns.T, overwrite_c=True).T
+        return left_over, self._precision_root @ fit
 
     def _factor(self) -> float:
         """Factor MᵀN⁻¹M + φ⁻¹, scaled to a unit diagonal, and return its reciprocal condition number."""
@@ -65,26 +86,57 @@ class FixedNoise:
         return directions[kept].T / singular[kept] / norms[:, None]
 
 
-def condition(gram: Array, data: Array, variances: Array, count: int) -> tuple[Array, Array]:
-    """Return X = FᵀP⁻¹r and Z = FᵀP⁻¹F for a stack of pulsars, with P = K + T diag(variances) Tᵀ.
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """TᵀK⁻¹T, and K⁻¹T in factors, since multiplying them out is seldom needed.
 
-    `gram` is TᵀK⁻¹T, `data` is TᵀK⁻¹r with one column per r, and F is the first `count` columns of T.
-    No prior is inverted, so a variance may be zero.
+    K⁻¹T is N⁻¹ · `columns`. With a `fit`, the columns are [M, T], and it is N⁻¹(T − M · `fit`).
     """
-    products = np.concatenate([gram[:, :, :count], data], axis=2)
-    own = products[:, :count]
-    if gram.shape[1] > count:
-        root = np.sqrt(variances[:, count:, None])
-        inner = gram[:, count:, count:] * (root * root.transpose(0, 2, 1))
-        np.einsum("pii->pi", inner)[:] += 1
-        others = root * products[:, count:]
-        own = own - others[:, :, :count].transpose(0, 2, 1) @ np.linalg.solve(inner, others)
 
-    # (I + Aφ)⁻¹A has none of the cancellation of A − A(φ⁻¹ + A)⁻¹A. Scaling the rows keeps the pivoting sound.
-    system = own[:, :, :count] * variances[:, None, :count]
-    np.einsum("pii->pi", system)[:] += 1
-    size = np.sqrt(np.einsum("pii->pi", gram)[:, :count, None])
-    scale = 1 / np.where(size > 0, size, 1)
-    solved = np.linalg.solve(system * scale, own * scale)
-    Z = solved[:, :, :count]
-    return solved[:, :, count:], (Z + Z.transpose(0, 2, 1)) / 2
+    gram: Array
+    columns: Array
+    white: WhiteNoise
+    fit: Array | None = None
+
+    def products(self, vectors: Array) -> Array:
+        """Return TᵀK⁻¹ · vectors."""
+        solved = self.white.solve(vectors)
+        sizes = np.abs(solved)
+        used = np.flatnonzero((sizes > _NEGLIGIBLE * sizes.max(axis=0)).any(axis=1))
+        span = slice(used[0], used[-1] + 1) if used.size else slice(0)  # a dip lasts for a small part of the TOAs
+        return self._less_fit(solved[span].T @ self.columns[span]).T
+
+    def response(self) -> Array:
+        """Return K⁻¹T."""
+        return self.white.solve(self._less_fit(self.columns))
+
+    def _less_fit(self, rows: Array) -> Array:
+        return rows if self.fit is None else rows[:, len(self.fit) :] - rows[:, : len(self.fit)] @ self.fit
+
+
+@dataclass(frozen=True, eq=False)
+class Reweighing:
+    """The `count` orthonormal columns of M, followed by what they leave of T, and the prior's share of their products.
+
+    The fit of M under another white noise is then small, and squares may be subtracted after all. That takes one
+    symmetric product with the TOAs, under half the work of `FixedNoise.project`.
+    """
+
+    columns: Array
+    prior: Array
+    count: int
+
+    def project(self, white: WhiteNoise) -> Projection | None:
+        """Return the products under this white noise, or None if it is so uneven that they would lose digits."""
+        gram, count = white.gram(self.columns) + self.prior, self.count
+        if not count:
+            return Projection(gram, self.columns, white)
+        factor, failed = linalg.lapack.dpotrf(gram[:count, :count], lower=True)
+        if failed:
+            return None
+        half = linalg.solve_triangular(factor, gram[:count, count:], lower=True, check_finite=False)
+        reduced = gram[count:, count:] - half.T @ half
+        if (gram.diagonal() > _MOST_CANCELLED * np.concatenate([factor.diagonal() ** 2, reduced.diagonal()])).any():
+            return None
+        fit = linalg.solve_triangular(factor, half, lower=True, trans="T", check_finite=False)
+        return Projection(reduced, self.columns, white, fit)

@@ -1,11 +1,11 @@
-"""Pulsars whose products have the same shape, solved as one batch."""
+"""X and Z of many pulsars at once, with those of the same width solved as one batch."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._types import Array
-from .elimination import condition
+from .conditioning import marginalize_others, marginalize_targets
 from .memo import Latest
 from .parameters import Values
 from .priors import PriorTable
@@ -15,53 +15,34 @@ __all__ = ["Stack", "Stacks"]
 
 
 class Stack:
-    """The reductions of these pulsars at the white-noise, basis and delay parameters in `values`."""
+    """Pulsars of one width, reduced at the white-noise, basis and delay parameters in `values`."""
 
     def __init__(self, pulsars: Sequence[PulsarModel], values: Values) -> None:
-        reductions, data = zip(*(pulsar.reduce(values) for pulsar in pulsars), strict=True)
+        self._reductions, data = zip(*(pulsar.reduce(values) for pulsar in pulsars), strict=True)
         self.data = np.array(data)[:, :, None]
-        self._gram = np.array([reduction.gram for reduction in reductions])
-        self._count = reductions[0].target_count
-        entries = [
-            (row, process, reduction.columns[process])
-            for row, (pulsar, reduction) in enumerate(zip(pulsars, reductions, strict=True))
-            for process in pulsar.varying
-        ]
-        self._noise = PriorTable(entries, (len(pulsars), self._gram.shape[1]), values)
+        self._layout = _Layout(pulsars, values)
 
     def solve(self, values: Values, target_variances: Array | float, data: Array) -> tuple[Array, Array]:
         """Return X and Z of the target columns, under the noise processes plus `target_variances` on those columns."""
-        variances, dense = self._noise.evaluate(values)
-        variances[:, : self._count] += target_variances
-        gram = self._gram
-        if dense:
-            gram, data = gram.copy(), data.copy()
-        for row, columns, root in dense:
-            gram[row][:, columns] = gram[row][:, columns] @ root
-            gram[row][columns] = root.T @ gram[row][columns]
-            data[row][columns] = root.T @ data[row][columns]
-        return condition(gram, data, variances, self._count)
+        return self._layout.solve(values, target_variances, [reduction.gram for reduction in self._reductions], data)
 
 
 class Stacks:
-    """All the pulsars of an array, in one `Stack` for each width."""
+    """All the pulsars of an array. A draw goes back to the TOAs of those pulsars only whose own values require it."""
 
     def __init__(self, pulsars: Sequence[PulsarModel]) -> None:
         self._pulsars = pulsars
-        self._stacks = Latest(self._build, [name for pulsar in pulsars for name in pulsar.names])
+        self._layout = Latest(self._lay_out, [name for pulsar in pulsars for name in pulsar.basis_names])
 
     def solve(
         self, values: Values, target_variances: Array, residuals: Sequence[Array] | None = None
     ) -> tuple[Array, Array]:
         """Return each pulsar's X and Z, for the PTA's own residuals unless others are given."""
-        shape = target_variances.shape
-        X, Z = np.empty(shape), np.empty((*shape, shape[1]))
         replaced = None if residuals is None else self._data(values, residuals)
-        for rows, stack in self._stacks(values):
-            data = stack.data if replaced is None else np.array([replaced[row] for row in rows])[:, :, None]
-            solved, Z[rows] = stack.solve(values, target_variances[rows], data)
-            X[rows] = solved[:, :, 0]
-        return X, Z
+        reductions, data = zip(*(pulsar.reduce(values) for pulsar in self._pulsars), strict=True)
+        grams, columns = [reduction.gram for reduction in reductions], [own[:, None] for own in replaced or data]
+        X, Z = self._layout(values).solve(values, target_variances, grams, columns)
+        return X[:, :, 0], Z
 
     def _data(self, values: Values, residuals: Sequence[Array]) -> list[Array]:
         if len(residuals) != len(self._pulsars):
@@ -75,8 +56,38 @@ class Stacks:
             data.append(pulsar.data(values, np.asarray(given)))
         return data
 
-    def _build(self, values: Values) -> list[tuple[list[int], Stack]]:
-        by_width: dict[int, list[int]] = {}
-        for row, pulsar in enumerate(self._pulsars):
-            by_width.setdefault(len(pulsar.reduce(values)[1]), []).append(row)
-        return [(rows, Stack([self._pulsars[row] for row in rows], values)) for rows in by_width.values()]
+    def _lay_out(self, values: Values) -> "_Layout":
+        return _Layout(self._pulsars, values)
+
+
+class _Layout:
+    """Which columns each sampled process has, and which pulsars share a width. Only a new basis changes that."""
+
+    def __init__(self, pulsars: Sequence[PulsarModel], values: Values) -> None:
+        reductions = [pulsar.reduce(values)[0] for pulsar in pulsars]
+        self._count = reductions[0].target_count
+        self._by_width: dict[int, list[int]] = {}
+        for row, reduction in enumerate(reductions):
+            self._by_width.setdefault(len(reduction.gram), []).append(row)
+        entries = [
+            (row, process, reduction.columns[process])
+            for row, (pulsar, reduction) in enumerate(zip(pulsars, reductions, strict=True))
+            for process in pulsar.varying
+        ]
+        self._noise = PriorTable(entries, (len(pulsars), max(self._by_width)), values)
+
+    def solve(
+        self, values: Values, target_variances: Array | float, grams: list[Array], data: Sequence[Array] | Array
+    ) -> tuple[Array, Array]:
+        """Return X and Z, from each pulsar's TᵀK⁻¹T and its TᵀK⁻¹r with one column per r."""
+        variances, dense = self._noise.evaluate(values)
+        count, grams, data = self._count, list(grams), list(data)
+        for row, columns, root in dense:
+            gram, own = grams[row], data[row] = grams[row].copy(), data[row].copy()
+            gram[:, columns] = gram[:, columns] @ root
+            gram[columns], own[columns] = root.T @ gram[columns], root.T @ own[columns]
+        products = np.empty((len(grams), count, count + data[0].shape[1]))
+        for width, rows in self._by_width.items():
+            batch = [grams[row] for row in rows], np.array([data[row] for row in rows])
+            products[rows] = marginalize_others(*batch, variances[rows, count:width], count)
+        return marginalize_targets(products, variances[:, :count] + target_variances)

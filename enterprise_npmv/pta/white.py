@@ -1,11 +1,13 @@
 """White noise: a variance per TOA, plus jitter that is common to the TOAs of an epoch (ECORR)."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.linalg import blas
+from scipy.sparse.linalg import SuperLU, splu
 
 from .._types import Array
 from .parameters import Values
@@ -13,33 +15,35 @@ from .signals import arguments, detached, names_of
 
 __all__ = ["WhiteNoise", "read_white_noise"]
 
+_STRIP = 256  # TOAs scaled at a time, which stay in the cache and spare a second copy of the columns
+
 
 class WhiteNoise:
     """The covariance N = diag(variances) + UUᵀ, where U has one sparse column per epoch."""
 
-    def __init__(self, variances: Array, epochs: Sequence[Array], jitters: Sequence[float]) -> None:
-        self.variances = variances
-        sizes = [len(epoch) for epoch in epochs]
-        rows = np.concatenate([np.empty(0, dtype=int), *epochs])
-        self._jitter = sparse.csc_array(
-            (np.repeat(np.sqrt(jitters), sizes), rows, np.cumsum([0, *sizes])), shape=(len(variances), len(sizes))
-        )
-        self._weighted = sparse.csr_array(sparse.diags_array(1 / variances) @ self._jitter)
-        inner = sparse.eye_array(len(sizes)) + self._jitter.T @ self._weighted
-        self._inner = splu(sparse.csc_matrix(inner)) if sizes else None
+    def __init__(self, variances: Array, epochs: Sequence[Array] = (), jitters: Sequence[float] = ()) -> None:
+        self.variances, self._epochs, self._jitters = variances, epochs, jitters
+
+    def with_epochs(self, epochs: Sequence[Array], jitters: Sequence[float]) -> "WhiteNoise":
+        """Return this noise with more jitter."""
+        return WhiteNoise(self.variances, [*self._epochs, *epochs], [*self._jitters, *jitters])
 
     def solve(self, columns: Array) -> Array:
         """Return N⁻¹ · columns."""
         solved = columns / self.variances[:, None]
-        if self._inner is not None:
+        if self._epochs:
             solved -= self._weighted @ self._inner.solve(self._jitter.T @ solved)
         return solved
 
     def gram(self, columns: Array) -> Array:
         """Return columnsᵀ · N⁻¹ · columns, in half the time that `solve` and a product would take."""
-        scaled = columns / np.sqrt(self.variances)[:, None]
-        gram = scaled.T @ scaled
-        if self._inner is not None:
+        upper, scale = np.zeros((columns.shape[1],) * 2, order="F"), self.variances[:, None] ** -0.5
+        for start in range(0, len(columns), _STRIP):
+            strip = columns[start : start + _STRIP] * scale[start : start + _STRIP]
+            upper = blas.dsyrk(1.0, strip.T, 1.0, upper, overwrite_c=True)
+        gram = np.add(upper, upper.T, order="C")
+        np.fill_diagonal(gram, upper.diagonal())
+        if self._epochs:
             by_epoch = self._weighted.T @ columns
             gram -= by_epoch.T @ self._inner.solve(by_epoch)
         return gram
@@ -51,6 +55,24 @@ class WhiteNoise:
     def draw(self, rng: np.random.Generator) -> Array:
         toas, epochs = self._jitter.shape
         return np.sqrt(self.variances) * rng.standard_normal(toas) + self._jitter @ rng.standard_normal(epochs)
+
+    @cached_property
+    def _jitter(self) -> sparse.csc_array:
+        sizes = [len(epoch) for epoch in self._epochs]
+        rows = np.concatenate([np.empty(0, dtype=int), *self._epochs])
+        entries = np.repeat(np.sqrt(self._jitters), sizes), rows, np.cumsum([0, *sizes])
+        return sparse.csc_array(entries, shape=(len(self.variances), len(sizes)))
+
+    @cached_property
+    def _weighted(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags_array(1 / self.variances) @ self._jitter)
+
+    @cached_property
+    def _inner(self) -> SuperLU:
+        return splu(sparse.csc_matrix(sparse.eye_array(len(self._epochs)) + self._jitter.T @ self._weighted))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WhiteNoise, (self.variances, self._epochs, self._jitters)  # SuperLU cannot be pickled
 
 
 def read_white_noise(signals: Sequence[Any], values: Values, pulsar: str, toas: int) -> WhiteNoise:

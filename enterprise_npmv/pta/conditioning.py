@@ -1,0 +1,66 @@
+"""The linear algebra of each draw: marginalizing over the columns whose priors are sampled.
+
+P is the fixed noise K plus the columns T with their variances, and F is the first columns of T.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._types import Array
+
+__all__ = ["marginalize_others", "marginalize_targets"]
+
+_HUGE = 1e150  # stands in for infinity: it swamps any product of a basis, and its square is still finite
+
+
+def marginalize_others(grams: Sequence[Array], data: Array, variances: Array, count: int) -> Array:
+    """Return FᵀP⁻¹[F, r] for pulsars of one width, where P leaves out the `count` columns F themselves.
+
+    `grams` are TᵀK⁻¹T, `data` is TᵀK⁻¹r with one column per r, and `variances` are those of the other columns.
+    """
+    own = np.concatenate([[gram[:count, :count] for gram in grams], data[:, :count]], axis=2)
+    others = variances.shape[1]
+    if not others:
+        return own
+    # NumPy has no batched triangular solve, but factoring a bordered matrix leaves L⁻¹ times the border in its place.
+    diagonal = np.full((len(grams), others + own.shape[2]), _HUGE)
+    diagonal[:, :others] = 1 / np.maximum(variances, 1 / _HUGE)
+    bordered = np.zeros((*diagonal.shape, diagonal.shape[1]))
+    for matrix, gram in zip(bordered, grams, strict=True):
+        matrix[:others, :others] = gram[count:, count:]
+        matrix[:others, others : others + count] = gram[count:, :count]
+    bordered[:, :others, others + count :] = data[:, count:]
+    np.einsum("pii->pi", bordered)[:] += diagonal
+    failed = [lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)[1] for matrix in bordered]
+    halves = bordered[:, :others, others:]
+    absorbed = halves[:, :, :count].transpose(0, 2, 1) @ halves
+    for row in np.flatnonzero(failed):
+        absorbed[row] = _absorbed_by_lu(grams[row], data[row], diagonal[row, :others], count)
+    return own - absorbed
+
+
+def _absorbed_by_lu(gram: Array, data: Array, precisions: Array, count: int) -> Array:
+    """Do without the Cholesky factor: under a huge variance, rounding can leave nearly equal columns indefinite."""
+    inner = gram[count:, count:] + np.diag(precisions)
+    scale = np.abs(inner.diagonal())[:, None] ** -0.5
+    border = np.hstack([gram[count:, :count], data[count:]]) * scale
+    return border[:, :count].T @ np.linalg.solve(inner * scale * scale.T, border)
+
+
+def marginalize_targets(own: Array, variances: Array) -> tuple[Array, Array]:
+    """Return X = FᵀP⁻¹r and Z = FᵀP⁻¹F, from the result of `marginalize_others` and the variances of F.
+
+    For A = FᵀP⁻¹F without those variances, (I + Aφ)⁻¹A has none of the cancellation of A − A(φ⁻¹ + A)⁻¹A, and
+    allows a variance of zero. Scaling the rows keeps the pivoting sound.
+    """
+    count = own.shape[1]
+    size = np.sqrt(np.abs(np.einsum("pii->pi", own[:, :, :count])))
+    scale = 1 / np.where(size > 0, size, 1)
+    scaled = own * scale[:, :, None]
+    system = scaled[:, :, :count] * variances[:, None, :]
+    np.einsum("pii->pi", system)[:] += scale
+    solved = np.linalg.solve(system, scaled)
+    Z = solved[:, :, :count]
+    return solved[:, :, count:], (Z + Z.transpose(0, 2, 1)) / 2

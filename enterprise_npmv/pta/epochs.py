@@ -1,6 +1,5 @@
 """ECORR written as a basis, read as the white noise that it is. Its dense columns would be most of a pulsar's."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,10 @@ from enterprise.signals import gp_signals, selections, utils
 from .._types import Array
 from .parameters import Values
 from .signals import Process, arguments
+from .timing import calls
 
 __all__ = ["BasisEcorr", "is_basis_ecorr"]
 
-_QUANTIZATION = inspect.unwrap(utils.create_quantization_matrix)
-_PRIOR = inspect.unwrap(gp_signals.ecorr_basis_prior)
 _METHODS = ("get_basis", "get_phi", "_construct_basis", "_construct_prior")
 
 
@@ -23,8 +21,8 @@ def is_basis_ecorr(process: Process) -> bool:
     return (
         not process.basis_names
         and {_definer(signal, method) for method in _METHODS} == {"BasisGP.<locals>.BasisGP"}
-        and all(inspect.unwrap(basis._func) is _QUANTIZATION for basis in signal._bases.values())
-        and all(inspect.unwrap(prior._func) is _PRIOR for prior in signal._prior.values())
+        and all(calls(basis, utils.create_quantization_matrix) for basis in signal._bases.values())
+        and all(calls(prior, gp_signals.ecorr_basis_prior) for prior in signal._prior.values())
     )
 
 

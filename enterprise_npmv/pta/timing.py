@@ -8,10 +8,15 @@ from enterprise.signals import selections, utils
 
 from .._types import Array
 
-__all__ = ["plain_form", "svd_basis", "with_infinite_prior"]
+__all__ = ["calls", "plain_form", "svd_basis", "with_infinite_prior"]
 
-_SVD = inspect.unwrap(utils.svd_tm_basis)
 _NORMED = selections.selection_func(inspect.unwrap(utils.normed_tm_basis))
+
+
+def calls(function: Any, original: Any) -> bool:
+    """Tell whether an enterprise `Function` is `original`. Names decide, since a worker gets a copy of the function."""
+    own = inspect.unwrap(function._func)
+    return all(getattr(own, name, None) == getattr(original, name) for name in ("__module__", "__qualname__"))
 
 
 def with_infinite_prior(design: Array) -> tuple[Array, Array]:
@@ -23,7 +28,7 @@ def svd_basis(signal: Any) -> Any:
     if signal.signal_name not in ("linear timing model", "marginalizing linear timing model"):
         return None
     basis = signal.Mmat if signal.signal_type == "white noise" else next(iter(signal._bases.values()))
-    return basis if inspect.unwrap(basis._func) is _SVD else None
+    return basis if calls(basis, utils.svd_tm_basis) else None
 
 
 def plain_form(signal: Any) -> tuple[Array, Array] | None:

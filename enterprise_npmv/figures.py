@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ._progress import progress_bar
 from .io.paper import read_deflection
-from .plots import plot_roc
+from .plots import plot_roc, plot_roc_ratio
 from .theory import FIVE_SIGMA, Hypotheses, RocCurve, toy_model
 
 __all__ = ["nanograv_figure", "nanograv_hypotheses", "toy_figure"]
@@ -18,31 +18,83 @@ _TUNING = (FIVE_SIGMA, 1e-5, 1e-3, 0.02, 0.1, 0.3)
 
 
 def toy_figure(figure: Figure | None = None) -> Figure:
-    """Draw the toy model's ROC curves on linear and logarithmic axes. NPCC is the envelope of six tuned filters."""
-    figure = Figure(figsize=(10, 4), layout="constrained") if figure is None else figure
-    linear, logarithmic = figure.subplots(1, 2)
+    """Draw the toy model's ROC curves on linear and logarithmic axes, and their ratios to DFCC's.
+
+    NPCC is the envelope of six filters, each tuned to another false-alarm probability.
+
+    Parameters
+    ----------
+    figure : Figure, optional
+        An empty figure to draw on.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> toy_figure().savefig("roc_toy.pdf")
+    """
+    figure = Figure(figsize=(14, 4), layout="constrained") if figure is None else figure
+    linear, logarithmic, ratios = figure.subplots(1, 3)
     toy = toy_model()
     curves = [toy.roc("np", _FAPS), toy.roc("npmv", _FAPS), _envelope(toy, _TUNING), toy.roc("dfcc", _FAPS)]
     areas = {name: f"area {toy.auc(name):.4f}" for name in ("np", "npmv", "dfcc")}
     plot_roc(curves, linear, log=False, notes=areas)
     plot_roc(curves, logarithmic, notes=_at_five_sigma(curves))
-    figure.suptitle("Toy model: 67 pulsars, one complex number each")
+    plot_roc_ratio(curves, ratios)
+    figure.suptitle("Toy model: 67 pulsars, one complex number each, CURN null")
     return figure
 
 
 def nanograv_hypotheses(path: str | os.PathLike[str]) -> Hypotheses:
-    """Return the hypotheses I and I + B for the paper's Bmatrix.npy.gz."""
+    """Return the hypotheses I and I + B for the paper's NANOGrav 15-year model.
+
+    Parameters
+    ----------
+    path : path
+        The paper's Bmatrix.npy.gz, with Bmatrix-indices.json beside it.
+
+    Returns
+    -------
+    Hypotheses
+
+    Examples
+    --------
+    >>> nanograv_hypotheses("Bmatrix.npy.gz").detection_probability("npmv", FIVE_SIGMA)
+    """
     deflection, block_sizes = read_deflection(path)
     identity = np.eye(len(deflection))
     return Hypotheses.from_covariances(identity, identity + deflection, block_sizes)
 
 
 def nanograv_figure(hypotheses: Hypotheses, npcc: bool = False, figure: Figure | None = None) -> Figure:
-    """Draw the ROC curves of `nanograv_hypotheses`. `npcc` adds the filter tuned to 5σ, which takes minutes."""
-    figure = Figure(figsize=(6, 4.2), layout="constrained") if figure is None else figure
+    """Draw the ROC curves of the paper's NANOGrav model, and their ratios to DFCC's.
+
+    Parameters
+    ----------
+    hypotheses : Hypotheses
+        From `nanograv_hypotheses`.
+    npcc : bool
+        Whether to add the filter that is tuned to 5σ, which takes minutes.
+    figure : Figure, optional
+        An empty figure to draw on.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> nanograv_figure(nanograv_hypotheses("Bmatrix.npy.gz")).savefig("roc_nanograv.pdf")
+    """
+    figure = Figure(figsize=(10, 4), layout="constrained") if figure is None else figure
     names = ("np", "npmv", "npcc", "dfcc") if npcc else ("np", "npmv", "dfcc")
     curves = [hypotheses.roc(name, _FAPS) for name in names]
-    plot_roc(curves, figure.subplots(), notes=_at_five_sigma(curves)).set_title("NANOGrav 15-year model")
+    probabilities, ratios = figure.subplots(1, 2)
+    plot_roc(curves, probabilities, notes=_at_five_sigma(curves))
+    plot_roc_ratio(curves, ratios)
+    figure.suptitle("NANOGrav 15-year model, CURN null, noise known")
     return figure
 
 

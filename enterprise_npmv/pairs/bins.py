@@ -66,7 +66,7 @@ class Bins:
         for row, own in zip(weights, self.members, strict=True):
             u = self.at_pairs[own]
             if pair_covariance:
-                factor = cholesky_factor(pairs.covariance[np.ix_(own, own)])
+                factor = cholesky_factor(pairs.covariance[np.ix_(own, own)], overwrite=True)
                 solved = linalg.cho_solve((factor, False), u, check_finite=False)
             else:
                 solved = u / pairs.sig[own] ** 2
@@ -77,11 +77,19 @@ class Bins:
     def estimate(self, pairs: PairEstimates, pair_covariance: bool) -> Solution:
         """Return the bins' values, their covariance, and χ² against `expected`."""
         weights, covariance = self.weights(pairs, pair_covariance)
-        # χ² is taken from the amplitudes, so that a bin at a zero of the pattern cannot upset it.
-        amplitudes = weights @ pairs.rho
-        whitened = whiten(amplitudes - 1, cholesky_factor(covariance))
-        scale = self.expected
-        return Solution(scale * amplitudes, covariance * np.outer(scale, scale), float(whitened @ whitened))
+        amplitudes, scale = weights @ pairs.rho, self.expected
+        chi_squared = float(_chi_squared(amplitudes, covariance))
+        return Solution(scale * amplitudes, covariance * np.outer(scale, scale), chi_squared)
+
+    def simulate(self, pairs: PairEstimates, pair_covariance: bool, count: int, rng: np.random.Generator) -> Array:
+        """Return the χ² of so many simulated backgrounds."""
+        weights, covariance = self.weights(pairs, pair_covariance)
+        return np.concatenate([_chi_squared(rho @ weights.T, covariance) for rho in pairs.simulate(count, rng)])
+
+
+def _chi_squared(amplitudes: Array, covariance: Array) -> Array:
+    """χ² is taken from the amplitudes and not the values, so that a bin at a zero of the pattern cannot upset it."""
+    return np.asarray((whiten(amplitudes - 1, cholesky_factor(covariance)) ** 2).sum(axis=-1))
 
 
 def _is_count(bins: Any) -> bool:

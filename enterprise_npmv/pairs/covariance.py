@@ -62,11 +62,11 @@ def product_covariance(own: Array, mixing: Array, correlation: Array) -> Array:
     return covariance
 
 
-def cholesky_factor(covariance: Array) -> Array:
+def cholesky_factor(covariance: Array, overwrite: bool = False) -> Array:
     """Return the upper triangular U with UᵀU = `covariance`."""
     try:
         # The transpose is the same matrix in LAPACK's order, and the upper factor is the quicker one there.
-        return np.asarray(linalg.cholesky(covariance.T, check_finite=False))
+        return np.asarray(linalg.cholesky(covariance.T, overwrite_a=overwrite, check_finite=False))
     except linalg.LinAlgError:
         raise ValueError(_INDEFINITE) from None
 

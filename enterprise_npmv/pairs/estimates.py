@@ -1,6 +1,6 @@
 """Correlations of pulsar pairs, with their errors and their covariance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,9 @@ __all__ = [
     "pair_products",
     "scaled",
 ]
+
+_BATCH = 200  # simulations at a time; tens of megabytes for the largest arrays
+_ROUNDING = 1e-6  # in the eigenvalues of a pattern such as the dipole, of which most are zero
 
 
 def of_pairs(matrix: Array) -> Array:
@@ -87,3 +90,21 @@ class PairEstimates:
         rows = np.vstack([design, self.rho])
         rows = whiten(rows, self._factor) if pair_covariance else rows / self.sig
         return least_squares(rows[:-1], rows[-1])
+
+    def simulate(self, count: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Yield `rho` for so many data sets from the model with its background, some rows at a time."""
+        z, (a, b) = self._z, np.triu_indices(len(self._z), 1)
+        between = self._correlation + np.eye(len(z))
+        if np.linalg.eigvalsh(between)[0] < -_ROUNDING:
+            raise ValueError("no background has the statistic's pattern, as its matrix is not positive; check orf")
+        # x is z times the background's coefficients, plus noise with the rest of its covariance z.
+        background, noise = _root(between), _root(z - z @ z)
+        for start in range(0, count, _BATCH):
+            common, own = rng.standard_normal((min(_BATCH, count - start), 2, *z.shape[:2])).transpose(1, 2, 3, 0)
+            x = (z @ np.tensordot(background, common, 1) + noise @ own.copy()).transpose(2, 0, 1).copy()
+            yield (x @ x.transpose(0, 2, 1))[:, a, b] * self.sig**2
+
+
+def _root(covariance: Array) -> Array:
+    variances, directions = np.linalg.eigh(covariance)
+    return np.asarray(directions * np.sqrt(np.maximum(variances, 0))[..., None, :])

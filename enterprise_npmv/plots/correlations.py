@@ -39,8 +39,10 @@ def plot_binned(binned: BinnedCorrelations, ax: Axes | None = None) -> Axes:
         ax.plot(degrees, binned.expected, "k_--", label=pattern_title(binned.orf))
     label = f"{binned.counts.sum():,} pairs, {errors_note(binned)}"
     ax.errorbar(degrees, binned.values, binned.errors, fmt="o", capsize=2, color=MEASURED, label=label)
-    mean = "Mean " if hasattr(binned, "rows") else ""
-    test = f"{mean}$\\chi^2$ = {binned.chi_squared:.1f} for {count} bin{'s' * (count > 1)}, $p$ = {binned.p_value:.2g}"
+    test = (
+        f"$\\chi^2$ = {binned.chi_squared:.1f} for {count} bin{'s' * (count > 1)}, nominal $p$ = {binned.p_value:.2g}"
+    )
+    test = f"Mean {test}" if hasattr(binned, "rows") else test
     legend_on_top(ax, 1, title=test)
     return ax
 

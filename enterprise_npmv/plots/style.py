@@ -51,9 +51,10 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def errors_note(result: CorrelationResult) -> str:
-    """Say what a result's error bars hold."""
-    pairs = "with pair covariance" if result.pair_covariance else "without pair covariance"
-    return f"{pairs}, over {result.rows.size:,} draws" if hasattr(result, "rows") else pairs
+    """Say what a result's error bars hold, and if they cannot be trusted."""
+    note = "with pair covariance" if result.pair_covariance else "without pair covariance"
+    note += f", over {result.rows.size:,} draws" if hasattr(result, "rows") else ""
+    return note if result.fit is None or result.fit.passed else f"{note}\nThe noise model does not fit"
 
 
 def legend_on_top(ax: Axes, columns: int = 2, title: str | None = None) -> None:

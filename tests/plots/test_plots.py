@@ -1,15 +1,29 @@
 """Each plot draws the right numbers on the axes that it is given."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from enterprise_npmv import EmpiricalNull, Hypotheses, plots
+from enterprise_npmv import FIVE_SIGMA, EmpiricalNull, Hypotheses, ModelFitWarning, OptimalStatistic, plots
+from enterprise_npmv.theory import RocCurve
 
 # NP for C = 2N in four dimensions is a plain χ² with four degrees of freedom.
 CHI2 = Hypotheses.from_covariances(np.eye(4), 2 * np.eye(4), [2, 2])
+CORRELATED = Hypotheses.from_covariances(np.eye(3), 0.7 * np.eye(3) + 0.3, [1, 1, 1])
+
+
+def texts(ax):
+    return {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+def points(ax):
+    """Return the x, the y and the error of each error bar."""
+    centres, _, (bars,) = ax.containers[0]
+    return [*centres.get_xydata().T, [np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()]]
 
 
 @pytest.fixture
@@ -25,6 +39,43 @@ def test_the_null_plot_has_exact_gaussian_and_empirical_tails(ax):
     assert_allclose(gaussian[1], stats.norm.sf(gaussian[0]))
     assert_allclose(steps, [[0, 1, 2], [1, 2 / 3, 1 / 3]])
     assert observed[0] == [3, 3]
+    band = ax.collections[0].get_paths()[0].vertices
+    assert_allclose(band[band[:, 0] == 2, 1].min(), stats.binomtest(1, 3).proportion_ci().low)
+    assert {"3 shifts: $p$ $\\leq$ 0.25", f"Observed: exact $p$ = {stats.chi2(4).sf(4 + 8**0.5 * 3):.2g}"} < texts(ax)
+    with pytest.raises(ValueError, match="samples of 'np'"):
+        plots.plot_null(CHI2, "df", 3.0, empirical, ax)
+
+
+@pytest.mark.parametrize("value", [-1.0, 4.0, 30.0])
+def test_the_legend_hides_no_line_and_the_observed_one_has_its_own_colour(value):
+    ax = Figure(figsize=(5, 4), layout="constrained").subplots()
+    plots.plot_null(CORRELATED, "npcc", value, ax=ax, fap=0.01).figure.draw_without_rendering()
+    assert max(line.get_window_extent().y1 for line in ax.lines) < ax.get_legend().get_window_extent().y0
+    assert ax.lines[0].get_color() != ax.lines[2].get_color()
+
+
+def test_the_null_is_named():
+    for hypotheses, null, name in ((CORRELATED, None, "CURN"), (CHI2, None, "without"), (CHI2, "no_gwb", "no-GWB")):
+        ax = plots.plot_null(hypotheses, "np", 1.0, ax=Figure().subplots(), null=null)
+        assert name in ax.get_legend().get_title().get_text()
+
+
+@pytest.mark.parametrize(("fap", "label"), [(FIVE_SIGMA, "5$\\sigma$"), (1e-3, "$p$ = 0.001")])
+def test_the_marked_threshold_follows_fap(fap, label):
+    null, roc, ratio = Figure().subplots(3)
+    plots.plot_null(CHI2, "np", 1.0, ax=null, fap=fap)
+    plots.plot_roc(curve := CHI2.roc("np", [1e-9, 0.5]), roc, fap=fap)
+    plots.plot_roc_ratio([curve], ratio, baseline="np", fap=fap)
+    assert null.lines[-1].get_ydata()[0] == roc.lines[-1].get_xdata()[0] == ratio.lines[-1].get_xdata()[0] == fap
+    assert label in texts(null) & texts(roc) & texts(ratio)
+
+
+def test_the_ratio_panel_divides_by_the_baseline(ax):
+    faps = np.array([0.01, 0.1])
+    curves = [RocCurve(name, faps, np.array(power), faps) for name, power in (("np", [0.3, 0.6]), ("dfcc", [0.1, 0.5]))]
+    assert_allclose([line.get_ydata() for line in plots.plot_roc_ratio(curves, ax).lines], [[3, 1.2], [1, 1]])
+    with pytest.raises(ValueError, match="no curve of the baseline 'dfcc'"):
+        plots.plot_roc_ratio(curves[:1], ax)
 
 
 @pytest.mark.parametrize("log", [False, True])
@@ -44,7 +95,44 @@ def test_marginalized_plots_mark_the_means(stat, chain):
 def test_pairs_are_binned_with_inverse_variance_weights(ax):
     xi, rho, sig = np.radians([100, 10, 20, 120]), np.array([2.0, 4, 8, 6]), np.array([2.0, 2, 4, 2])
     assert plots.plot_correlations(xi, rho, sig, ax, squared_amplitude=2, bins=2) is ax
-    points, _, (bars,) = ax.containers[0]
-    assert_allclose(points.get_xydata(), [[12, 2.4], [110, 2]])
-    assert_allclose([np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()], [1.25**-0.5, 2**-0.5])
+    assert_allclose(points(ax), [[12, 110], [2.4, 2], [1.25**-0.5, 2**-0.5]])
     assert_allclose(ax.lines[1].get_ydata()[[0, -1]], [0.5, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("orf", "title", "ends", "coefficients"),
+    [("hd", "Hellings-Downs", [0.5, 0.25], [0, 0, 5 / 16]), ("dipole", "Dipole", [1, -1], [0, 1, 0])],
+)
+def test_bins_and_coefficients_are_drawn_against_the_statistics_pattern(small, orf, title, ends, coefficients):
+    pairs = OptimalStatistic(small.psrs, pta=small.model(), orf=orf).pairs(small.params)
+    binned, fit = pairs.binned(3), pairs.fit(["legendre_0", "legendre_1", "legendre_2"])
+    left, right = Figure().subplots(1, 2)
+    assert_allclose(points(plots.plot_binned(binned, left)), [np.degrees(binned.angles), binned.values, binned.errors])
+    assert_allclose(points(plots.plot_legendre(fit, right)), [range(3), fit.amplitudes, fit.errors])
+    assert_allclose(left.lines[1].get_ydata()[[0, -1]], ends)
+    assert_allclose(right.lines[1].get_ydata(), coefficients, atol=1e-8)
+    assert title in texts(left) & texts(right)
+    assert f"= {binned.chi_squared:.1f} for 3 bins" in left.get_legend().get_title().get_text()
+    with pytest.raises(ValueError, match="Legendre polynomials alone"):
+        plots.plot_legendre(pairs.fit("hd"), right)
+
+
+def test_a_pattern_of_the_users_own_is_named_in_plain_text(small, stat, ax):
+    binned = replace(stat.pairs(small.params).binned(3), orf="$\\oops$")
+    plots.plot_binned(binned, ax).figure.draw_without_rendering()
+    assert_allclose(ax.lines[1].get_ydata(), binned.expected)
+
+
+def test_the_spectrum_shows_negative_estimates_as_limits(small, stat, ax):
+    spectrum = stat.spectrum(small.params)
+    up = spectrum.power > 0
+    assert plots.plot_spectrum(spectrum, ax) is ax and 0 < up.sum() < 14
+    assert_allclose(points(ax), [1e9 * spectrum.frequencies[up], spectrum.power[up], spectrum.errors[up]])
+    assert_allclose(ax.lines[0].get_ydata(), spectrum.model_power)
+    assert_allclose(ax.lines[-1].get_ydata(), 2 * spectrum.errors[~up])
+
+
+def test_a_plot_says_when_the_noise_model_does_not_fit(small, stat, ax):
+    with pytest.warns(ModelFitWarning):
+        binned = stat.pairs(small.params | {"gw_log10_A": -11}).binned(3)
+    assert any("does not fit" in text for text in texts(plots.plot_binned(binned, ax)))

@@ -129,6 +129,7 @@ class BinnedCorrelations(CorrelationResult):
     chi_squared, p_value : float
         χ² of `values` against `expected`, with one degree of freedom a bin, and the chance of a larger one.
         A small `p_value` says that the pattern at the model's amplitude fits badly. It is no measure of a detection.
+        It takes the bins as Gaussian, which overstates a misfit; `Pairs.simulate_chi_squared` does not.
     orf : str
         The statistic's pattern.
     pair_covariance : bool

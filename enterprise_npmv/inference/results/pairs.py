@@ -3,8 +3,10 @@
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._checks import MAX_DRAWS, check_count
 from ..._types import Array
 from ...pairs.bins import Bins
 from ...pairs.estimates import PairEstimates
@@ -126,3 +128,38 @@ class Pairs:
             pair_covariance=bool(pair_covariance),
             **self._described,
         )
+
+    def simulate_chi_squared(
+        self,
+        bins: int | ArrayLike = 15,
+        N: int = 10_000,
+        seed: int | np.random.Generator | None = None,
+        *,
+        pair_covariance: bool = True,
+    ) -> Array:
+        """Return the χ² of `binned` for backgrounds that are simulated from the model, with the noise known.
+
+        The bins' `p_value` takes them as Gaussian. Where few pulsars and frequencies carry the signal they are not,
+        and a small `p_value` is too small. These simulations give the true chance.
+
+        Parameters
+        ----------
+        bins, pair_covariance
+            As for `binned`.
+        N : int
+            The number of simulations.
+        seed : int or Generator, optional
+            Seeds them.
+
+        Returns
+        -------
+        ndarray
+            One χ² for each simulation.
+
+        Examples
+        --------
+        >>> (pairs.simulate_chi_squared(15, seed=0) >= pairs.binned(15).chi_squared).mean()
+        """
+        count, chosen = check_count(N, "N", most=MAX_DRAWS), Bins.choose(bins, *self._sky)
+        with blas_threads_for(self.rho.size):
+            return chosen.simulate(self._estimates, pair_covariance, count, np.random.default_rng(seed))

@@ -91,11 +91,13 @@ def empirical_null(
         raise ValueError("shifts and scrambles keep the autocorrelations, so they calibrate 'dfcc' and 'npmv' only")
     if "npmv" in names:
         analysis.check_size()
-    spectrum = analysis.model.spectrum(values)
-    if not np.allclose(spectrum[:, ::2], spectrum[:, 1::2], rtol=1e-9, atol=0):
-        raise ValueError("an empirical null needs equal power in the common process's sines and cosines")
-
     method, given = resampler.method, resampler.given
+    if method == "phase_shift":
+        analysis.model.require_fourier("phase shifts", values)
+        spectrum = analysis.model.spectrum(values)
+        if not np.allclose(spectrum[:, ::2], spectrum[:, 1::2], rtol=1e-9, atol=0):
+            raise ValueError("phase shifts need equal power in the common process's sines and cosines")
+
     count, seed = (check_count(N, "N", most=MAX_DRAWS), runner.seed(seed)) if given is None else (len(given), None)
     if resampler.distinct and count > MAX_DISTINCT:
         raise ValueError(f"N must be at most {MAX_DISTINCT:,} with distinct=True, not {count:,}")
@@ -114,7 +116,7 @@ def empirical_null(
     def prepare(batch: Sequence[int]) -> tuple[Any, ...]:
         return modes, method, [sample(index) for index in batch], names
 
-    batch_size = 8 if "npmv" in names or len(spectrum) > 100 else 100
+    batch_size = 8 if "npmv" in names or len(analysis.positions) > 100 else 100
     table = runner.run(resampled_values, prepare, range(count), batch_size, identity)
     shared = {"settings": analysis.describe(identity), "method": method, "fit": power.report(analysis.model.names)}
     return [

@@ -272,7 +272,7 @@ class Correlating(Detecting):
         analysis = self._analysis()
         runner, draws = Runner(executor, checkpoint, progress), Draws(chain, param_names, self._model.parameters)
         chosen = ChosenRows.pick(analysis, draws, runner, N, rows, burn, nmodel, seed)
-        frequencies = self._spectrum_frequencies(draws.values(chosen.rows[0]))
+        frequencies = self._spectrum_frequencies(draws.values(chosen.rows.min()), draws.values(chosen.rows.max()))
         settings = {"kind": "spectrum", "narrowband": bool(narrowband), "pair_covariance": bool(pair_covariance)}
         measure, width = partial(measure_spectrum, narrowband, pair_covariance), 3 * frequencies.size
         identity = _identity(chosen, settings, frequencies[None], width)
@@ -283,8 +283,15 @@ class Correlating(Detecting):
             table, narrowband=bool(narrowband), frequencies=frequencies, **described
         )
 
-    def _spectrum_frequencies(self, values: Values) -> Array:
-        return self._model.frequencies[::2].copy()
+    def _spectrum_frequencies(self, *draws: Values) -> Array:
+        """Return the common frequencies, if all pulsars and these draws share them."""
+        first, *others = (self._model.require_fourier("the spectrum", values) for values in draws)
+        if not (self._model.background.is_aligned and all(np.array_equal(first, other) for other in others)):
+            raise ValueError(
+                f"the spectrum needs one set of frequencies, and those of the common process {self._model.signal!r} "
+                "differ between pulsars or draws; build it with one fixed Tspan for the array"
+            )
+        return first[::2].copy()
 
     def _checked_draw(self, values: Values) -> tuple[Draw, dict[str, Any]]:
         """Return the model at these values and the fields that describe a result, with a warning if it does not fit."""

@@ -20,7 +20,7 @@ __all__ = [
 ]
 
 _BATCH = 200  # simulations at a time; tens of megabytes for the largest arrays
-_ROUNDING = 1e-6  # in the eigenvalues of a pattern such as the dipole, of which most are zero
+_ROUNDING = 1e-4  # in eigenvalues of order 1, of which most are zero for a pattern such as the dipole
 
 
 def of_pairs(matrix: Array) -> Array:
@@ -94,11 +94,8 @@ class PairEstimates:
     def simulate(self, count: int, rng: np.random.Generator) -> Iterator[Array]:
         """Yield `rho` for so many data sets from the model with its background, some rows at a time."""
         z, (a, b) = self._z, np.triu_indices(len(self._z), 1)
-        between = self._correlation + np.eye(len(z))
-        if np.linalg.eigvalsh(between)[0] < -_ROUNDING:
-            raise ValueError("no background has the statistic's pattern, as its matrix is not positive; check orf")
         # x is z times the background's coefficients, plus noise with the rest of its covariance z.
-        background, noise = _root(between), _root(z - z @ z)
+        background, noise = _root(self._correlation + np.eye(len(z))), _root(z - z @ z)
         for start in range(0, count, _BATCH):
             common, own = rng.standard_normal((min(_BATCH, count - start), 2, *z.shape[:2])).transpose(1, 2, 3, 0)
             x = (z @ np.tensordot(background, common, 1) + noise @ own.copy()).transpose(2, 0, 1).copy()
@@ -107,4 +104,6 @@ class PairEstimates:
 
 def _root(covariance: Array) -> Array:
     variances, directions = np.linalg.eigh(covariance)
+    if variances.min() < -_ROUNDING:
+        raise ValueError("the background cannot be simulated: its correlations exceed what its power allows; check orf")
     return np.asarray(directions * np.sqrt(np.maximum(variances, 0))[..., None, :])

@@ -64,9 +64,9 @@ def test_simulated_chi_squared_is_that_of_residuals_from_the_dense_covariance(pa
     X = np.random.default_rng(1).multivariate_normal(np.zeros(140), dense.K, 4000, check_valid="ignore", method="eigh")
     residuals = ((X @ filters) * X).sum(axis=2).T - binned.expected
     expected = (residuals @ np.linalg.inv(binned.covariance) * residuals).sum(axis=1)
-    simulated = pairs.simulate_chi_squared(10, 4100, seed=0)
+    simulated = pairs.simulate_chi_squared(10, 20_100, seed=0)
     assert stats.ks_2samp(simulated, expected).pvalue > 0.01 > stats.kstest(simulated, stats.chi2(10).cdf).pvalue
-    assert abs(simulated.mean() - 10) < 4 * stats.sem(simulated) and simulated.size == 4100
+    assert abs(simulated.mean() - 10) < 4 * stats.sem(simulated) and simulated.size == 20_100
     assert_allclose(pairs.simulate_chi_squared(10, 5, seed=0), simulated[:5])
 
 

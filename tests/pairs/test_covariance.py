@@ -112,3 +112,5 @@ def test_a_pattern_that_no_background_can_have_is_refused(small):
         stat.spectrum(small.params)
     with pytest.raises(ValueError, match=r"not positive definite.* Check orf"):
         stat.pairs(small.params).fit("hd")
+    with pytest.raises(ValueError, match="cannot be simulated"):
+        stat.pairs(small.params).simulate_chi_squared(3, pair_covariance=False)

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from enterprise.signals import gp_signals, parameter, utils
 from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic as Upstream
 from numpy.testing import assert_allclose
 
+from enterprise_npmv import OptimalStatistic
+
+from ..pta.test_models import build, noise, timing
 from .dense_pairs import least_squares
 
 
@@ -28,3 +32,12 @@ def test_the_narrowband_estimate_of_independent_pairs_is_upstreams(small, stat):
     upstream = Upstream(small.psrs, pta=small.model(), gamma_common=13 / 3)
     *_, power, error = upstream.compute_os(small.params, psd="spectrum", fgw=upstream.freqs[4])
     assert_allclose(spectrum.power[2] / spectrum.errors[2], power / error, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*costs sensitivity")
+def test_pulsars_with_frequencies_of_their_own_have_no_common_spectrum(small):
+    power_law = utils.powerlaw(log10_A=parameter.Uniform(-18, -11)("gw_log10_A"), gamma=13 / 3)
+    common = gp_signals.FourierBasisGP(power_law, components=3, name="gw")
+    stat = OptimalStatistic(small.psrs, pta=build(timing() + noise() + common, small.psrs, small.noise))
+    with pytest.raises(ValueError, match=r"'gw' differ between pulsars.* one fixed Tspan"):
+        stat.spectrum({"gw_log10_A": -14})

@@ -1,14 +1,16 @@
-"""The DetectionStatistic interface of enterprise_extensions' development branch."""
+"""The DetectionStatistic interface of enterprise_extensions' `master` branch, which is not released."""
 
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from .._caller import caller_level
 from .._checks import check_count
 from .._types import Array, Params
+from ..checks.fit import GoodnessOfFit, Power
 from ..chi2 import GeneralizedChi2
-from ..pta.pair import ModelPair
+from ..pta.pair import Contrast, ModelPair
 from ..runs.analysis import MAX_MODES, check_size
 from ..theory.blocks import block_slices, zero_blocks
 from ..theory.filters import neyman_pearson, normalized, statistic_name
@@ -23,8 +25,21 @@ _POINTS = 1000
 class DetectionStatistic:
     """A test between two PTAs on the same data that differ in their Gaussian processes.
 
-    Either may have spatial correlations. `dstype` is "DF", "DFCC", "NP" or "NPMV". The integration arguments
-    `cutoff`, `limit` and `epsabs` are accepted and have no effect: every probability is exact.
+    Either may have spatial correlations. They must share white noise, timing model and delays.
+
+    Parameters
+    ----------
+    pta_h0, pta_hs : enterprise PTA
+        The null and the signal hypothesis, with the same pulsars in the same order.
+    dstype : {"DFCC", "DF", "NP", "NPMV"}
+        The statistic.
+    max_modes : int
+        The most coordinates for which dense matrices are built.
+
+    Examples
+    --------
+    >>> pair = DetectionStatistic(curn_pta, hellings_downs_pta, "NPMV")
+    >>> pair.detect(params).p_value
     """
 
     def __init__(self, pta_h0: Any, pta_hs: Any, dstype: str = "DFCC", *, max_modes: int = MAX_MODES) -> None:
@@ -37,38 +52,180 @@ class DetectionStatistic:
         self._pair = ModelPair(pta_h0, pta_hs)
 
     def detect(self, params: Params, statistic: str | None = None, *, fap: float = FIVE_SIGMA) -> Detection:
-        """Return the centred value, p-value and σ, as `OptimalStatistic.detect` does."""
-        data, hypotheses = self._reduce(params)
-        return hypotheses.detect(data, self._name if statistic is None else statistic, fap)
+        """Test the null against the signal, and warn if the noise model does not fit.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+        statistic : {"dfcc", "df", "np", "npmv", "npcc"}, optional
+            By default `dstype`.
+        fap : float
+            The false-alarm probability that NPCC is tuned to.
+
+        Returns
+        -------
+        Detection
+            The centred value, its p-value and σ, as from `OptimalStatistic.detect`.
+
+        Examples
+        --------
+        >>> pair.detect(params).sigma
+        """
+        return self._detect(params, self._name if statistic is None else statistic, fap)
+
+    def goodness_of_fit(self, params: Params) -> GoodnessOfFit:
+        """Compare the data's power with that of the louder of the two models, where the statistic listens.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+
+        Returns
+        -------
+        GoodnessOfFit
+
+        Examples
+        --------
+        >>> pair.goodness_of_fit(params).ratio
+        """
+        contrast = self._contrast(params)
+        return Power(*contrast.heard()).report(contrast.names)
 
     def hypotheses(self, params: Params) -> Hypotheses:
-        """Return the two hypotheses, in coordinates where the noise that they share is white."""
-        return self._reduce(params)[1]
+        """Return the two hypotheses, in coordinates where the noise that they share is white.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+
+        Returns
+        -------
+        Hypotheses
+
+        Examples
+        --------
+        >>> pair.hypotheses(params).detection_probability("npmv", 1e-3)
+        """
+        return _hypotheses(self._contrast(params))
 
     def compute_os(self, params: Params) -> float:
-        """Return the statistic with unit null variance, not centred."""
+        """Return the statistic with unit null variance, not centred.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> pair.compute_os(params)
+        """
         return self._coordinates(params, self._name)[0]
 
     def get_deflection_coordinates(self, params: Params, normalize_Q: bool = True) -> tuple[float, Array, Array]:
-        """Return the deflection statistic, the whitened data and the filter: DFCC's for that dstype, else DF's."""
+        """Return the deflection statistic with its data and filter: DFCC's for that `dstype`, else DF's.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+        normalize_Q : bool
+            Scale the filter to unit null variance. `deflection_to_np` needs it unscaled.
+
+        Returns
+        -------
+        value : float
+            The statistic with unit null variance, not centred.
+        chi, Q : ndarray
+            The whitened data and the filter.
+
+        Examples
+        --------
+        >>> value, chi, Q = pair.get_deflection_coordinates(params)
+        """
         return self._coordinates(params, "dfcc" if self._name == "dfcc" else "df", normalize_Q)
 
     def get_np_coordinates(self, params: Params) -> tuple[float, Array, Array]:
-        """Return the statistic, the whitened data and the normalized filter: NP's for DF and NP, else NPMV's."""
+        """Return the Neyman-Pearson statistic with its data and filter: NP's for DF and NP, else NPMV's.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+
+        Returns
+        -------
+        value : float
+            The statistic with unit null variance, not centred.
+        chi, Q : ndarray
+            The whitened data and the filter.
+
+        Examples
+        --------
+        >>> value, chi, Q = pair.get_np_coordinates(params)
+        """
         return self._coordinates(params, "np" if self._autocorrelations else "npmv")
 
     def deflection_to_np(self, Q: Array, remove_auto_terms: bool = True) -> Array:
-        """Return the normalized NPMV or NP filter for a deflection filter that was not normalized."""
-        sizes = self._pair.block_sizes
-        if np.shape(Q) != (sum(sizes), sum(sizes)):
-            raise ValueError(f"Q must be the {sum(sizes)} × {sum(sizes)} filter from get_deflection_coordinates")
+        """Turn a deflection filter into a Neyman-Pearson one.
+
+        Parameters
+        ----------
+        Q : ndarray
+            From ``get_deflection_coordinates(params, normalize_Q=False)``.
+        remove_auto_terms : bool
+            True for NPMV, False for NP.
+
+        Returns
+        -------
+        ndarray
+            The filter with unit null variance.
+
+        Examples
+        --------
+        >>> pair.deflection_to_np(pair.get_deflection_coordinates(params, normalize_Q=False)[2])
+        """
+        shape = np.shape(Q)
+        layouts = self._pair.layouts_of(shape[0]) if len(shape) == 2 and shape[0] == shape[1] else []
+        if not layouts:
+            raise ValueError(
+                f"Q must be the filter from this object's get_deflection_coordinates, not of shape {shape}"
+            )
+        if remove_auto_terms and len(layouts) > 1:
+            raise ValueError(
+                "which coordinates each pulsar has depends on the parameters here; call get_np_coordinates"
+            )
         if remove_auto_terms and self._pair.null_is_correlated:
             raise ValueError("with a correlated null, NPMV does not follow from Q alone; call get_np_coordinates")
         optimal = neyman_pearson(np.asarray(Q, dtype=float))
-        return normalized(zero_blocks(optimal, block_slices(sizes)) if remove_auto_terms else optimal)
+        return normalized(zero_blocks(optimal, block_slices(layouts[0])) if remove_auto_terms else optimal)
 
     def get_fixedpar_pval(self, params: Params, cutoff: float = 1e-6, limit: int = 200, epsabs: float = 1e-9) -> float:
-        return self.detect(params).p_value
+        """Return the p-value of `compute_os`, and warn if the noise model does not fit.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+        cutoff, limit, epsabs
+            Without effect, since every probability is exact.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> pair.get_fixedpar_pval(params)
+        """
+        return self._detect(params, self._name, FIVE_SIGMA).p_value
 
     def get_fixedpar_os_distribution(
         self,
@@ -81,10 +238,33 @@ class DetectionStatistic:
         Q: Array | None = None,
         kind: str = "cdf",
     ) -> tuple[Array, Array]:
-        """Return 1,000 values of the statistic and the null's "cdf" or "pdf" at each, for this filter or for Q."""
+        """Tabulate the statistic's distribution under the null, and warn if the noise model does not fit.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+        ds_min, ds_max : float
+            The range of the 1,000 values of the statistic.
+        cutoff, limit, epsabs
+            Without effect, since every probability is exact.
+        Q : ndarray, optional
+            A whitened filter to use instead. `params` is then not read.
+        kind : {"cdf", "pdf"}
+
+        Returns
+        -------
+        xs, curve : ndarray
+
+        Examples
+        --------
+        >>> xs, cdf = pair.get_fixedpar_os_distribution(params)
+        """
         if kind not in ("cdf", "pdf"):
             raise ValueError(f"kind must be 'cdf' or 'pdf', not {kind!r}")
-        null = GeneralizedChi2(linalg.eigvalsh(self._coordinates(params, self._name)[2] if Q is None else Q))
+        if Q is None:
+            Q = normalized(whitened_filter(_hypotheses(self._checked(params)), self._name))
+        null = GeneralizedChi2(linalg.eigvalsh(Q))
         points = np.linspace(ds_min, ds_max, _POINTS)
         return points, getattr(null, kind)(points)
 
@@ -98,7 +278,28 @@ class DetectionStatistic:
         epsabs: float = 1e-6,
         calc_pdf: bool = False,
     ) -> tuple[Array, ...]:
-        """Return (xs, cdf_h0, cdf_hs), or (xs, pdf_h0, cdf_h0, pdf_hs, cdf_hs). For DF and NP, xs is centred."""
+        """Tabulate the statistic's distribution under both hypotheses.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each sampled parameter of both models.
+        ds_min, ds_max : float
+            The range of the 1,000 values of the statistic.
+        cutoff, limit, epsabs
+            Without effect, since every probability is exact.
+        calc_pdf : bool
+            Give the densities too.
+
+        Returns
+        -------
+        tuple of ndarray
+            (xs, cdf_h0, cdf_hs), or (xs, pdf_h0, cdf_h0, pdf_hs, cdf_hs). For DF and NP, xs is centred.
+
+        Examples
+        --------
+        >>> xs, cdf_h0, cdf_hs = pair.get_roc_curve(params)
+        """
         hypotheses = self.hypotheses(params)
         raw = hypotheses.null_distribution(self._name), hypotheses.signal_distribution(self._name)
         null, signal = (GeneralizedChi2(distribution.weights / raw[0].std()) for distribution in raw)
@@ -107,14 +308,30 @@ class DetectionStatistic:
         curves = [getattr(distribution, kind)(points) for distribution in (null, signal) for kind in kinds]
         return (points - null.mean() if self._autocorrelations else points, *curves)
 
-    def _reduce(self, params: Params) -> tuple[Array, Hypotheses]:
-        sizes = self._pair.block_sizes
-        check_size(sum(sizes), self.max_modes)
-        data, null, difference = self._pair.reduce(params)
-        return data, from_difference(null, difference, sizes, complex_data=False)
+    def _contrast(self, params: Params) -> Contrast:
+        if not self._pair.describes(self.pta_h0, self.pta_hs):
+            self._pair = ModelPair(self.pta_h0, self.pta_hs)
+        values = self._pair.resolve(params)
+        check_size(sum(self._pair.block_sizes(values)), self.max_modes)
+        return self._pair.reduce(values)
+
+    def _checked(self, params: Params) -> Contrast:
+        contrast = self._contrast(params)
+        if contrast.difference.any():  # identical hypotheses have their own message
+            Power(*contrast.heard()).check(contrast.names, stacklevel=caller_level() + 1)
+        return contrast
+
+    def _detect(self, params: Params, name: str, fap: float) -> Detection:
+        contrast = self._checked(params)
+        return _hypotheses(contrast).detect(contrast.data, name, fap)
 
     def _coordinates(self, params: Params, name: str, normalize: bool = True) -> tuple[float, Array, Array]:
-        data, hypotheses = self._reduce(params)
-        chi, Q = whitened_data(hypotheses, data), whitened_filter(hypotheses, name)
+        contrast = self._contrast(params)
+        hypotheses = _hypotheses(contrast)
+        chi, Q = whitened_data(hypotheses, contrast.data), whitened_filter(hypotheses, name)
         unit = normalized(Q)
         return float(chi @ unit @ chi), chi, unit if normalize else Q
+
+
+def _hypotheses(contrast: Contrast) -> Hypotheses:
+    return from_difference(contrast.null, contrast.difference, contrast.sizes, complex_data=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._caller import caller_level
 from .._checks import check_count, listing
 from .._types import Array, Params
 from ..pta.array import ArrayModel
@@ -80,12 +81,13 @@ class Modelled(UpstreamStatistic):
             warnings.warn(
                 f"{type(self).__name__} overrides {listing(ignored)}, which no statistic here is computed from; "
                 "change the PTA instead, or override compute_os",
-                stacklevel=2,
+                stacklevel=caller_level(),
             )
         if pta is None:
             if select not in (None, "backend"):
                 warnings.warn(
-                    "as upstream, the default model splits white noise by backend, not by select", stacklevel=2
+                    "as upstream, the default model splits white noise by backend, not by select",
+                    stacklevel=caller_level(),
                 )
             pta = models.model_2a(
                 self._psrs, bayesephem=bayesephem, gamma_common=gamma_common, is_wideband=wideband, noisedict=noisedict
@@ -232,7 +234,7 @@ class Modelled(UpstreamStatistic):
         self.signal, self.freqs = model.signal, model.frequencies.copy()
         self._set_cache_parameters()
         if not model.background.is_aligned:
-            warnings.warn(model.background.misalignment, stacklevel=3)
+            warnings.warn(model.background.misalignment, stacklevel=caller_level())
 
     def _use(self, model: ArrayModel) -> None:
         self._model = model

@@ -1,21 +1,103 @@
 """Two PTAs on the same data, reduced to the processes in which they differ or that correlate pulsars."""
 
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._types import Array, Params
 from ..shortcut.modes import Modes
-from ..theory.blocks import block_slices
+from ..theory.blocks import block_slices, zero_blocks
 from .collection import PulsarSignals
 from .common import check_names
-from .parameters import Parameters, Values
+from .memo import Latest
+from .parameters import OwnValues, Parameters, Values, warn_of_unused
 from .pulsar import PulsarModel
+from .sharing import Sharing
 from .signals import Process
-from .stack import Stack
+from .stack import Stacks
 
-__all__ = ["ModelPair"]
+__all__ = ["Contrast", "ModelPair"]
+
+_WIDEST = 1e9  # a ratio of powers at which rounding in the stronger is about 1e-7 of the weaker
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """Data that are white under the shared noise, their `null` covariance, and the signal's minus that.
+
+    There is one block of coordinates for each of the pulsars `names`: those in which the models differ.
+    """
+
+    data: Array
+    null: Array
+    difference: Array
+    sizes: list[int]
+    names: list[str]
+
+    def heard(self) -> tuple[Array, Array, Array]:
+        """Return each mode's data, the squared norm of its row of B, and its block, for judging the fit.
+
+        The modes are white under the autocorrelations of the model with more power, so a signal is no misfit.
+        """
+        blocks, louder = block_slices(self.sizes), bool(np.trace(self.difference) > 0)
+        eigen = (np.linalg.eigh(self.null[block, block] + louder * self.difference[block, block]) for block in blocks)
+        whitening = sparse.block_diag([(vectors / np.sqrt(np.maximum(own, 1))).T for own, vectors in eigen], "csr")
+        B = whitening @ (whitening @ self.difference).T
+        whole = np.einsum("ij,ij->i", B, B)
+        cross = zero_blocks(B, blocks)
+        couplings = np.einsum("ij,ij->i", cross, cross) if cross.any() else whole
+        return whitening @ self.data, couplings, np.repeat(np.arange(len(blocks)), self.sizes)
+
+
+class _Difference:
+    """One pulsar, with the processes that are not `shared` as its coordinates and all others as its noise."""
+
+    def __init__(self, members: Sequence[PulsarSignals], shared: Collection[Process], sampled: Collection[str]) -> None:
+        self.name, self._sampled = members[0].name, sampled
+        self.sides = [[p for p in member.processes if p not in shared and not p.is_timing_model] for member in members]
+        noise = [process for process in members[0].processes if process not in self.sides[0]]
+        self.model = PulsarModel(members[0], self.sides[0] + self.sides[1], noise, sampled)
+        self.basis_names = [name for process in self.model.targets for name in process.basis_names]
+        self.layout = Latest(self.model.target_layout, self.basis_names)
+        self._stacks = Stacks([self.model])
+
+    def merged(self, values: Sequence[Values]) -> Values:
+        """Return the null's values, and the signal's for its bases. Constants that differ stay with their models."""
+        merged = dict(values[0])
+        for name in (name for process in self.sides[1] for name in process.basis_names):
+            if merged.setdefault(name, values[1][name]) != values[1][name]:
+                if name in self._sampled:
+                    raise ValueError(f"{name} shapes a basis, and is sampled in one model only; rename it in the other")
+                merged[name] = OwnValues((values[0][name], values[1][name]))
+        return merged
+
+    def whiten(self, values: Sequence[Values], scale: Array) -> tuple[Array, Array]:
+        """Return the white data, and the matrix that takes coefficients to them. `scale` is a variance per column."""
+        merged = self.merged(values)
+        X, Z = self._stacks.solve(merged, np.zeros((1, scale.size)))
+        self._check_widths(values, self.layout(merged)[0], np.diag(Z[0]))
+        modes = Modes.whiten(X, Z, scale[None], np.zeros((1, 1)))
+        return modes.data[0], modes.factor[0] / np.sqrt(scale)
+
+    def _check_widths(self, values: Sequence[Values], columns: dict[Process, Array], precision: Array) -> None:
+        """Refuse a prior so wide that the other model, or another process, would drown in its rounding."""
+        powers, peaks = np.ones((2, precision.size)), []
+        for side, processes in enumerate(self.sides):
+            for process in processes:
+                prior = process.prior(values[side])
+                power = (prior if prior.ndim == 1 else np.diag(prior)) * precision[columns[process]].clip(0)
+                np.add.at(powers[side], columns[process], power)
+                peaks.append((1 + power.max(initial=0), process.name, ("pta_h0", "pta_hs")[side]))
+        if (powers > _WIDEST * powers[::-1]).any() or max(peaks)[0] > _WIDEST * min(peaks)[0]:
+            power, name, model = max(peaks)
+            raise ValueError(
+                f"the process {name!r} of {model} has a prior {power:.0e} times the noise of {self.name}, too wide "
+                "to be compared. Give both models the same process under the same name, or narrow its prior"
+            )
 
 
 class ModelPair:
@@ -25,101 +107,99 @@ class ModelPair:
         check_names(pta_null.pulsars)
         if pta_null.pulsars != pta_signal.pulsars:
             raise ValueError("pta_h0 and pta_hs must hold the same pulsars in the same order")
-        self._members = [[PulsarSignals(model) for model in pta.pulsarmodels] for pta in (pta_null, pta_signal)]
+        self._ptas = pta_null, pta_signal
+        models = zip(pta_null.pulsarmodels, pta_signal.pulsarmodels, strict=True)
+        self._members = [(PulsarSignals(null), PulsarSignals(signal)) for null, signal in models]
+        self._sharing = [Sharing(*members) for members in self._members]
         self._parameters = Parameters(pta_null), Parameters(pta_signal)
-        self.null_is_correlated = any(p.is_correlated for member in self._members[0] for p in member.processes)
-        self._pulsars: list[PulsarModel] = []
-        self._shared: list[list[tuple[Process, Process]]] = []
-        for null, signal in zip(*self._members, strict=True):
-            if not np.array_equal(null.residuals, signal.residuals):
-                raise ValueError(f"pta_h0 and pta_hs have different residuals for {null.name}")
+        self._sampled = self._parameters[0].sampled.keys() | self._parameters[1].sampled.keys()
+        self.null_is_correlated = any(p.is_correlated for null, _ in self._members for p in null.processes)
+        self._latest: dict[int, tuple[frozenset[Process], _Difference]] = {}
+        self._layouts: set[tuple[int, ...]] = set()
 
-    @property
-    def block_sizes(self) -> list[int]:
-        """The number of coordinates of each pulsar, which does not depend on the sampled parameters."""
-        self._split()
-        return self._sizes
+    def describes(self, pta_null: Any, pta_signal: Any) -> bool:
+        """Tell whether this is the reduction of these PTAs, with the residuals that they have now."""
+        same = self._ptas[0] is pta_null and self._ptas[1] is pta_signal
+        return same and all(member.is_current() for members in self._members for member in members)
 
-    def reduce(self, params: Params) -> tuple[Array, Array, Array]:
-        """Return data that are white under the shared noise, their null covariance, and the signal's minus that."""
-        self._split()
-        values = [parameters.resolve(params) for parameters in self._parameters]
-        self._check_shared(*values)
-        edges = np.cumsum([0, *self._sizes])
-        null, signal = (self._prior(side, values[side], edges) for side in (0, 1))
-        signal -= null
-        variances = np.maximum(np.abs(null).max(axis=1), np.abs(signal).max(axis=1)) + 1e-200  # a scale per column
+    def resolve(self, params: Params) -> list[Values]:
+        """Return each model's values. Only noise that both lack is warned of."""
+        if not hasattr(params, "keys"):
+            return [parameters.resolve(params) for parameters in self._parameters]  # which says what is wrong
+        given = dict(params)
+        unused = [parameters.unused(given) for parameters in self._parameters]
+        warn_of_unused([name for name in unused[0] if name in unused[1]], "params")
+        return [
+            parameters.resolve({name: value for name, value in given.items() if name not in own})
+            for parameters, own in zip(self._parameters, unused, strict=True)
+        ]
 
-        data, merged = np.zeros(edges[-1]), values[1] | values[0]
-        for pulsar, block in zip(self._pulsars, block_slices(self._sizes), strict=True):
-            stack = Stack([pulsar], merged)
-            X, Z = stack.solve(merged, 0.0, stack.data)
-            modes = Modes.whiten(X[:, :, 0], Z, variances[None, block], np.zeros((1, 1)))
-            data[block], factor = modes.data[0], modes.factor[0] / np.sqrt(variances[block])
-            for matrix in (null, signal):
+    def block_sizes(self, values: Sequence[Values]) -> list[int]:
+        """Return the number of coordinates of each pulsar in which the models differ at these values."""
+        return [part.layout(part.merged(values))[1] for part in self._parts(values)]
+
+    def layouts_of(self, size: int) -> list[tuple[int, ...]]:
+        """Return the block sizes that a filter of this size can have come from."""
+        layouts = self._layouts
+        if not layouts:  # the filter is from another object
+            values = [parameters.constants() for parameters in self._parameters]
+            parts = [self._part(row, sharing.likely) for row, sharing in enumerate(self._sharing)]
+            if not any(name in self._sampled for part in parts for name in part.basis_names):
+                layouts = {tuple(part.layout(part.merged(values))[1] for part in parts if part.model.targets)}
+        return [sizes for sizes in layouts if sum(sizes) == size]
+
+    def reduce(self, values: Sequence[Values]) -> Contrast:
+        parts = self._parts(values)
+        layouts = [part.layout(part.merged(values)) for part in parts]
+        sizes = [size for _, size in layouts]
+        self._layouts.add(tuple(sizes))
+        blocks = block_slices(sizes)
+        places = {
+            process: block.start + own
+            for (columns, _), block in zip(layouts, blocks, strict=True)
+            for process, own in columns.items()
+        }
+        null, difference = (
+            _prior([process for part in parts for process in part.sides[side]], places, values[side], sum(sizes))
+            for side in (0, 1)
+        )
+        difference -= null
+        scale = np.maximum(np.abs(null).max(axis=1), np.abs(difference).max(axis=1)) + 1e-200
+        data = np.zeros(sum(sizes))
+        for part, block in zip(parts, blocks, strict=True):
+            data[block], factor = part.whiten(values, scale[block])
+            for matrix in (null, difference):
                 matrix[block] = factor @ matrix[block]
                 matrix[:, block] = matrix[:, block] @ factor.T
         null[np.diag_indices_from(null)] += 1
-        return data, null, signal
+        return Contrast(data, null, difference, sizes, [part.name for part in parts])
 
-    def _split(self) -> None:
-        """Decide, once, which processes the two models share."""
-        if self._pulsars:
-            return
-        probes = [parameters.probe() for parameters in self._parameters]
-        sampled = self._parameters[0].sampled.keys() | self._parameters[1].sampled.keys()
-        pulsars, self._shared, self._columns, self._sizes = [], [], [], []
-        for null, signal in zip(*self._members, strict=True):
-            shared = [(a, b) for a in null.processes for b in signal.processes if _same_process(a, b, *probes)]
-            taken = {process for pair in shared for process in pair}
-            targets = [p for p in null.processes + signal.processes if p not in taken and not p.is_timing_model]
-            if not targets:
-                raise ValueError(f"the hypotheses are identical for {null.name}; every pulsar must take part")
-            if moving := [process.name for process in targets if sampled & set(process.basis_names)]:
-                raise ValueError(f"cannot handle {moving[0]!r}: it differs between the models and has a sampled basis")
-            pulsars.append(PulsarModel(null, targets, [p for p in null.processes if p not in targets], sampled))
-            columns, size = pulsars[-1].target_layout(probes[1] | probes[0])
-            self._shared.append(shared)
-            self._columns.append(columns)
-            self._sizes.append(size)
-        self._pulsars = pulsars
+    def _parts(self, values: Sequence[Values]) -> list[_Difference]:
+        parts = [self._part(row, sharing.shared(values)) for row, sharing in enumerate(self._sharing)]
+        if not any(part.model.targets for part in parts):
+            raise ValueError("the hypotheses are identical at these parameters, so no statistic can tell them apart")
+        return [part for part in parts if part.model.targets]
 
-    def _check_shared(self, null_values: Values, signal_values: Values) -> None:
-        for null, signal, shared in zip(*self._members, self._shared, strict=True):
-            names = null.white_names + null.delay_names
-            same = sorted(names) == sorted(signal.white_names + signal.delay_names)
-            names += [name for process, _ in shared for name in process.names]
-            if not (same and all(null_values[name] == signal_values[name] for name in names)):
-                raise ValueError(
-                    f"pta_h0 and pta_hs must share white noise, delays and constants, and differ for {null.name}"
-                )
-
-    def _prior(self, side: int, values: Values, edges: Array) -> Array:
-        """Return one model's covariance of the coefficients of all coordinates."""
-        prior = np.zeros((edges[-1], edges[-1]))
-        correlated: dict[type, list[tuple[Process, Array]]] = {}
-        for member, columns, start in zip(self._members[side], self._columns, edges, strict=False):
-            for process in member.processes:
-                if process in columns:
-                    places = start + columns[process]
-                    _add(prior, places, places, process.prior(values))
-                    if process.is_correlated:
-                        correlated.setdefault(type(process.signal), []).append((process, places))
-        for group in correlated.values():
-            for (first, rows), (second, places) in combinations(group, 2):
-                cross = first.cross_prior(second, values)
-                _add(prior, rows, places, cross)
-                _add(prior, places, rows, cross.T)
-        return prior
+    def _part(self, row: int, shared: frozenset[Process]) -> _Difference:
+        if row not in self._latest or self._latest[row][0] != shared:
+            self._latest[row] = shared, _Difference(self._members[row], shared, self._sampled)
+        return self._latest[row][1]
 
 
-def _same_process(null: Process, signal: Process, null_values: Values, signal_values: Values) -> bool:
-    return (
-        not (null.is_correlated or signal.is_correlated or null.is_timing_model)
-        and (null.name, sorted(null.names)) == (signal.name, sorted(signal.names))
-        and np.array_equal(null.prior(null_values), signal.prior(signal_values))
-        and np.array_equal(null.basis(null_values), signal.basis(signal_values))
-    )
+def _prior(processes: Sequence[Process], places: dict[Process, Array], values: Values, size: int) -> Array:
+    """Return one model's covariance of the coefficients of all coordinates."""
+    prior = np.zeros((size, size))
+    correlated: dict[type, list[Process]] = {}
+    for process in processes:
+        _add(prior, places[process], places[process], process.prior(values))
+        if process.is_correlated:
+            correlated.setdefault(type(process.signal), []).append(process)
+    for group in correlated.values():
+        for first, second in combinations(group, 2):
+            cross = first.cross_prior(second, values)
+            _add(prior, places[first], places[second], cross)
+            _add(prior, places[second], places[first], cross.T)
+    return prior
 
 
 def _add(matrix: Array, rows: Array, columns: Array, block: Array) -> None:

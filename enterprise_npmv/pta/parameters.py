@@ -2,13 +2,13 @@
 
 import math
 import warnings
-import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._caller import caller_level
 from .._checks import listing
 from .._types import Params
 from .names import describes_noise, has_no_effect, may_be_minus_infinity, other_equad, spellings
@@ -85,7 +85,10 @@ class Parameters:
                 if own not in ((None,), (value,)) and not np.allclose(value, own, rtol=1e-9, atol=0):
                     overridden.append(name)
         if overridden and warn:
-            warnings.warn(f"the given values replace the model's constants {listing(sorted(overridden))}", stacklevel=3)
+            warnings.warn(
+                f"the given values replace the model's constants {listing(sorted(overridden))}",
+                stacklevel=caller_level(),
+            )
         if None in values.values():
             raise ValueError(
                 f"the model's constants {listing([name for name, value in values.items() if value is None])} were "
@@ -115,18 +118,6 @@ class Parameters:
                 merged[name] = [given.get(f"{name}_{i}", old) for i, old in enumerate(np.atleast_1d(values[name]))]
         return self.resolve(merged, warn=False)
 
-    def probe(self) -> Values:
-        """Return the constants with a draw from the priors that depends on the names alone."""
-        values = self.constants()
-        state = np.random.get_state()  # enterprise draws from NumPy's global generator
-        try:
-            for parameter in self._sampled_objects:
-                np.random.seed(zlib.crc32(parameter.name.encode()))
-                values[parameter.name] = _checked(parameter.name, parameter.sample(params=values), parameter.size)
-        finally:
-            np.random.set_state(state)
-        return values
-
     def columns(self, names: Sequence[str], source: str, *, warn: bool = True) -> dict[str, int]:
         """Return `locate(names)`, if every sampled parameter is there, and warn of noise that the model lacks."""
         found = self.locate(names)
@@ -147,7 +138,9 @@ class Parameters:
             warn_of_unused(self.unused(names), source)
             spare = {parameter.name for parameter in self._sampled_objects if getattr(parameter, "is_spare", False)}
             if kept := [name for name in fallen_back if name not in spare]:
-                warnings.warn(f"{source} lacks {listing(kept)}, which stay at their noise values", stacklevel=3)
+                warnings.warn(
+                    f"{source} lacks {listing(kept)}, which stay at their noise values", stacklevel=caller_level()
+                )
         return found
 
     def locate(self, names: Sequence[str]) -> dict[str, int]:
@@ -210,7 +203,7 @@ def warn_of_unused(names: Sequence[str], source: str) -> None:
         warnings.warn(
             f"the model does not use {listing(names)} from {source}. Noise that the model lacks makes the p-value "
             "wrong: add it to the model, or leave these values out",
-            stacklevel=4,
+            stacklevel=caller_level(),
         )
 
 

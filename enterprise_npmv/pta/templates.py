@@ -5,13 +5,12 @@ import warnings
 import numpy as np
 from enterprise.signals import gp_priors
 
+from .._caller import caller_level
 from .._types import Array
 from .array import ArrayModel
 from .parameters import Values
 
 __all__ = ["template_for"]
-
-_CALLER = 5  # the stack level of the call to `compute_os`
 
 
 def template_for(model: ArrayModel, values: Values, psd: str, fgw: float | None, gamma: float | None) -> Array:
@@ -32,7 +31,7 @@ def _index(model: ArrayModel, values: Values, gamma: float | None) -> float:
             warnings.warn(
                 f"{name} is sampled, but the template of rho, sig and OS stays at gamma_common={gamma:g}; "
                 "pass gamma_common=None to follow the parameter",
-                stacklevel=_CALLER,
+                stacklevel=caller_level(),
             )
         return gamma
     index, *others = {process.spectral_index(values) for process in model.common}
@@ -49,5 +48,5 @@ def _single_frequency(frequencies: Array, fgw: float | None) -> Array:
     nearest = frequencies[np.abs(frequencies - fgw).argmin()]
     if not frequencies.min() / 2 <= fgw <= frequencies.max() + frequencies.min():
         message = f"fgw={fgw:g} Hz is outside the common process's band; using {nearest:g} Hz"
-        warnings.warn(message, stacklevel=_CALLER)
+        warnings.warn(message, stacklevel=caller_level())
     return (frequencies == nearest).astype(float)

@@ -1,17 +1,20 @@
-"""The development branch's interface, against dense calculations."""
+"""The interface of upstream's unreleased class, against dense calculations."""
 
 from functools import cache
 
 import numpy as np
 import pytest
-from enterprise_extensions import blocks, models
+from enterprise.signals import deterministic_signals, gp_signals, parameter, utils, white_signals
+from enterprise_extensions import blocks, dropout, models
 from numpy.testing import assert_allclose
 from scipy import integrate, linalg
 
-from enterprise_npmv import DetectionStatistic, GeneralizedChi2
+from enterprise_npmv import DetectionStatistic, GeneralizedChi2, ModelFitWarning
 
 from ..dense import DenseArray, imhof_sf, least_squares_npmv, off_diagonal, paper_filter, weights_of
-from ..pta.test_models import BASE, SPAN, build, common, draw
+from ..pta.test_models import BASE, SPAN, build, chromatic_noise, common, draw, marginalizing, noise, red, timing
+
+pytestmark = pytest.mark.filterwarnings("ignore:the noise model does not fit")  # most are not the data's
 
 
 @pytest.fixture(scope="module")
@@ -113,3 +116,147 @@ def test_models_that_cannot_be_compared_are_refused(small, make):
     louder = small.noise | {name: 2.0 for name in small.noise if name.endswith("efac")}
     with pytest.raises(ValueError, match="must share white noise"):
         DetectionStatistic(null, build(signal, small.psrs[:3], louder)).compute_os(params)
+
+
+@parameter.function
+def wave(toas, size=0.0):
+    return size * np.sin(toas / 5e7)
+
+
+@parameter.function
+def ramp(toas):
+    return ((toas - toas.mean()) / SPAN)[:, None] ** 3, np.ones(1)
+
+
+@parameter.function
+def flat(labels, variance=1.0):
+    return variance * labels
+
+
+def fixed_delay(size):
+    return deterministic_signals.Deterministic(wave(size=size), name="wave")
+
+
+def cubic(variance):
+    return gp_signals.BasisGP(flat(variance=variance), ramp(), name="cubic")
+
+
+def dropping(threshold):
+    kinds = {
+        "log10_A": parameter.Uniform(-15, -13),
+        "gamma": parameter.Uniform(1, 5),
+        "k_drop": parameter.Uniform(0, 1),
+    }
+    spectrum = dropout.dropout_powerlaw(dropout_psr="all", k_threshold=threshold, **kinds)
+    return timing() + noise() + gp_signals.FourierBasisGP(spectrum, components=4, Tspan=SPAN)
+
+
+def assert_matches_dense(small, null, signal, changes=(), names=("np", "npmv"), orf="hd"):
+    psrs = small.psrs[:3]
+    ptas = [[build(model, psrs, small.noise) for model in (null + common(), signal + common(orf=orf))] for _ in "ab"]
+    stat, params = DetectionStatistic(*ptas[0]), draw(build(BASE + common(), psrs, {}), 1) | dict(changes)
+    first, second = (DenseArray(psrs, pta, params) for pta in ptas[1])
+    turn = linalg.block_diag(*(a @ b.T for a, b in zip(first.projections, second.projections, strict=True))) / 1e12
+    N, C = first.null(), turn @ (second.C if orf else second.null()) @ turn.T
+    for name in names:
+        Q = paper_filter(name, N, C, first.sizes)
+        weights = weights_of(Q, N)
+        expected = (first.data @ Q @ first.data - weights.sum()) / np.sqrt(2 * weights @ weights)
+        assert_allclose(stat.detect(params, name).value, expected, rtol=1e-6)
+    return stat, params
+
+
+@pytest.mark.parametrize(
+    ("null", "signal", "cause"),
+    [
+        (lambda: BASE, lambda: BASE + fixed_delay(1e-7), "in the delays"),
+        (lambda: BASE + fixed_delay(1e-7), lambda: BASE + fixed_delay(1.001e-7), "in the delays"),
+        (
+            lambda: BASE + deterministic_signals.PhysicalEphemerisSignal(model="setIII"),
+            lambda: BASE + deterministic_signals.PhysicalEphemerisSignal(model="orbel-v2"),
+            "in the delays",
+        ),
+        (
+            lambda: timing() + white_signals.MeasurementNoise(efac=1.0),
+            lambda: timing() + white_signals.MeasurementNoise(efac=1.1),
+            "in the white noise",
+        ),
+        (lambda: BASE, lambda: timing() + noise(inc_ecorr=False) + red(), "in the white noise"),
+        (lambda: BASE, lambda: noise() + red(), "in the timing model"),
+        (lambda: timing(idx_exclude=[2]) + noise(), lambda: marginalizing() + noise(), "in the timing model"),
+        (lambda: BASE, lambda: BASE + cubic(1e40), "'cubic' of pta_hs .* too wide"),
+        (lambda: BASE + cubic(1e10), lambda: BASE, "'cubic' of pta_h0 .* too wide"),
+        (lambda: BASE + cubic(1e40), lambda: BASE + cubic(2e40), "'cubic' .* too wide"),
+    ],
+)
+def test_a_difference_that_is_no_bounded_process_is_refused_by_its_cause(make, null, signal, cause):
+    stat, params, _ = make("NPMV", lambda: null() + common(), lambda: signal() + common(orf="hd"))
+    with pytest.raises(ValueError, match=cause):
+        stat.get_fixedpar_pval(params)
+
+
+@pytest.mark.parametrize(
+    ("null", "signal"),
+    [
+        (lambda: timing(use_svd=True) + noise() + red(), lambda: marginalizing(normed=False) + noise() + red()),
+        (lambda: BASE + fixed_delay(1e-7) + cubic(1e40), lambda: BASE + fixed_delay(1e-7) + cubic(1e40)),
+        (lambda: BASE + cubic(1e-10), lambda: BASE + cubic(1e-9)),
+    ],
+    ids=["one timing model in two forms", "shared delay and unbounded prior", "another fixed variance"],
+)
+def test_models_that_can_be_compared_agree_with_the_dense_calculation(small, null, signal):
+    assert_matches_dense(small, null(), signal())
+
+
+def test_bases_keep_their_own_constants_and_may_be_sampled(small):
+    values = {
+        f"{psr.name}_chrom_gp_{key}": value
+        for psr in small.psrs[:3]
+        for key, value in (("log10_A", -13.5), ("gamma", 2))
+    }
+    null, signal = (BASE + chromatic_noise(idx=parameter.Constant(index)("idx")) for index in (2.0, 4.0))
+    assert_matches_dense(small, null, signal, values)
+    assert_matches_dense(small, BASE, BASE + chromatic_noise(idx=parameter.Uniform(2, 5)("idx")), values | {"idx": 3.0})
+
+
+def test_what_is_shared_follows_the_parameters(small):
+    def switches(*values):
+        return {f"{psr.name}_red_noise_k_drop": value for psr, value in zip(small.psrs, values, strict=False)}
+
+    stat, _ = assert_matches_dense(small, dropping(0.45), dropping(0.55), switches(0.5, 0.9, 0.1))
+    other, changed = assert_matches_dense(small, dropping(0.45), dropping(0.55), switches(0.9, 0.5, 0.5))
+    assert stat.detect(changed) == other.detect(changed)
+    assert_matches_dense(small, dropping(0.45), dropping(0.55), switches(0.9, 0.5, 0.1), ["np"], orf=None)
+
+
+@pytest.mark.filterwarnings("ignore:the model does not use")
+def test_parameters_need_no_sampler(small):
+    index = parameter.UserParameter(prior=parameter.Function(lambda value: 1.0))("red_index")
+    model = (
+        timing()
+        + noise()
+        + gp_signals.FourierBasisGP(utils.powerlaw(log10_A=parameter.Uniform(-15, -13), gamma=index), components=4)
+    )
+    stat, params = assert_matches_dense(small, model, model, {"red_index": 3.0})
+    raw = stat.get_deflection_coordinates(params, normalize_Q=False)[2]
+    fresh = DetectionStatistic(stat.pta_h0, stat.pta_hs)
+    assert_allclose(fresh.deflection_to_np(raw), stat.get_np_coordinates(params)[2], atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error::enterprise_npmv.ModelFitWarning", "error:the model does not use")
+@pytest.mark.parametrize("null", ["curn", "no_gwb"])
+def test_the_fit_is_that_of_the_optimal_statistic_under_either_null(small, stat, null):
+    options = {"noisedict": small.noise, "n_gwbfreqs": 14, "gamma_common": 13 / 3}
+    first = (
+        models.model_2a(small.psrs, **options) if null == "curn" else models.model_1(small.psrs, noisedict=small.noise)
+    )
+    pair = DetectionStatistic(first, models.model_3a(small.psrs, **options))
+    pair.detect(small.params)
+    assert_allclose(pair.goodness_of_fit(small.params).ratio, stat.goodness_of_fit(small.params).ratio, rtol=1e-5)
+    for call in (pair.detect, pair.get_fixedpar_pval):
+        with pytest.warns(ModelFitWarning) as caught:
+            call(small.params | {"gw_log10_A": -15.5})
+        assert [warning.filename for warning in caught] == [__file__]
+    with pytest.warns(UserWarning, match="does not use n_earth") as caught:
+        pair.compute_os(small.params | {"n_earth": 7.0})
+    assert len(caught) == 1

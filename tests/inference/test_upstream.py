@@ -11,9 +11,12 @@ from enterprise_extensions import model_orfs, models
 from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic as Upstream
 from numpy.testing import assert_allclose
 
-from enterprise_npmv import NPMVStatistic, OptimalStatistic, default_model
+from enterprise_npmv import NPMVStatistic, OptimalStatistic, default_model, read_noise, read_pulsars
 
 from ..dense import DenseArray, off_diagonal, paper_filter
+from ..reference import DATA, FOUR_PULSARS, needs_data
+
+pytestmark = pytest.mark.filterwarnings("ignore:the noise model does not fit")  # at prior draws and stray rows
 
 ORFS = ["hd", "dipole", "monopole", "gw_monopole", "gw_dipole", "st"]
 
@@ -240,10 +243,11 @@ def test_the_maximized_statistic_passes_over_nan_posteriors(stat, chain):
         stat.compute_noise_maximized_os(raw)
 
 
-@pytest.mark.filterwarnings("ignore:the noise model does not fit")
-def test_the_ratio_is_npmv_also_where_it_does_not_respond_to_the_template(small):
-    pta = models.model_2a(small.psrs, noisedict=small.noise, psd="spectrum", components=8)
-    npmv, dfcc = NPMVStatistic(small.psrs, pta=pta), OptimalStatistic(small.psrs, pta=pta)
+@needs_data
+def test_the_ratio_is_npmv_also_where_it_does_not_respond_to_the_template():
+    psrs = read_pulsars([next((DATA / "ng15/pulsars").glob(f"*{name}*")) for name in FOUR_PULSARS[:3]])
+    pta = models.model_2a(psrs, noisedict=read_noise(DATA / "ng15/15yr_wn_dict.json"), psd="spectrum", components=14)
+    npmv, dfcc = NPMVStatistic(psrs, pta=pta), OptimalStatistic(psrs, pta=pta)
     np.random.seed(0)
     unresponsive = 0
     for _ in range(12):

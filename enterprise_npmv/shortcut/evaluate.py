@@ -16,7 +16,7 @@ from .modes import Modes
 from .plan import Planner
 from .truncation import inverse_bound, strongest, truncate
 
-__all__ = ["detect", "estimate_amplitude", "shortcut", "standardized_value", "value_and_response"]
+__all__ = ["detect", "shortcut", "standardized_value", "value_and_response"]
 
 _FEW_MODES = 260  # below this the full calculation takes a few milliseconds, and so would the shortcut
 _TIGHTEST_RTOL = 1e-9  # ten times the error of the tail integral itself
@@ -68,17 +68,6 @@ def value_and_response(modes: Modes, template: Modes, name: str) -> tuple[float,
     """Return the statistic's `value`, and its mean for a signal that is the template. That may be negative for NPMV."""
     Q, kept, value = _normalized_filter(modes, name, [template])
     return value, inner(Q, template.deflection(kept))
-
-
-def estimate_amplitude(modes: Modes, template: Modes, name: str) -> tuple[float, float]:
-    """Return an estimate of the template's squared amplitude and its null standard deviation, whose ratio is `value`.
-
-    The estimate is unbiased, but for its sign where the filter's response to the template is negative.
-    """
-    value, response = value_and_response(modes, template, name)
-    if not response:
-        raise ValueError(f"the {name} filter does not respond to the template; is the common spectrum zero there?")
-    return value / abs(response), 1 / abs(response)
 
 
 def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple[Array, Array, float]:

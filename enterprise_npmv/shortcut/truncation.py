@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy import linalg
 
 from .._types import Array
-from ..theory.blocks import block_slices, invert_in_place, zero_blocks
+from ..theory.blocks import block_slices, cholesky, invert_in_place, zero_blocks
 from ..theory.filters import SIGNAL
 from .modes import Modes
 
@@ -97,8 +98,9 @@ def truncate(modes: Modes, name: str, kept: Array, dropped: float, inverse: floa
 def _invert_by_halves(matrix: Array) -> Array:
     """Overwrite a positive-definite matrix with its inverse, through the Schur complement of its first half."""
     if len(matrix) <= _LAPACK_SIZE:
-        matrix[:] = invert_in_place(matrix.copy(), SIGNAL)
-        return matrix
+        (trtri,) = linalg.get_lapack_funcs(("trtri",), (matrix,))
+        root = trtri(cholesky(matrix, SIGNAL), lower=True, overwrite_c=True)[0]
+        return np.matmul(root.T, root, out=matrix)
     half = len(matrix) // 2
     first, cross, second = matrix[:half, :half], matrix[:half, half:], matrix[half:, half:]
     solved = _invert_by_halves(first) @ cross

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._types import Array
+from .opening import read_json_text
 
 __all__ = ["read_deflection"]
 
@@ -23,7 +24,8 @@ def read_deflection(path: str | os.PathLike[str]) -> tuple[Array, list[int]]:
     except (ValueError, EOFError, gzip.BadGzipFile) as error:
         raise ValueError(f"{path} is not a NumPy array of numbers: {error}") from None
     indices = path.with_name(path.name.split(".")[0] + "-indices.json")
+    text = read_json_text(indices)
     try:
-        return matrix, np.diff(np.array(json.loads(indices.read_bytes()), dtype=int)).tolist()
+        return matrix, np.diff(np.array(json.loads(text), dtype=int)).tolist()
     except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"{indices} must be a JSON list of the blocks' edges: {error}") from None

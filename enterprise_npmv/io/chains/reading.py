@@ -127,15 +127,16 @@ def _chain_file(folder: Path) -> Path:
 
 def _read_run(file: Path, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
     try:
-        table, record = _read_table(file, given), None
+        table = _read_table(file, given)
     except MemoryError:
         raise MemoryError(f"{file} does not fit in memory; thin it first") from None
-    if file.name == CHAIN_FILE and file.with_name(RECORD_FILE).is_file() and not (record := read_record(file.parent)):
+    if file.name != CHAIN_FILE or not file.with_name(RECORD_FILE).is_file():
+        return to_chain(table, given, model_names)
+    if (record := read_record(file.parent, table.values)) is None:
         warnings.warn(
             f"{file} has changed since it was saved, so {RECORD_FILE} is ignored and the default burn-in is a quarter",
             stacklevel=2,
         )
-    if record is None:
         return to_chain(table, given, model_names)
     if table.names in (None, list(map(listed_name, record.names))):
         table = replace(table, names=record.names)

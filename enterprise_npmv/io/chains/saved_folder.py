@@ -5,19 +5,22 @@ import json
 import os
 import re
 import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import listing
 from ..._types import Array
 from ..._version import __version__
 from ..opening import folder_files, open_text, read_json_text, reading
 from ..results import open_document
-from .file_names import COLD_CHAIN, NAMES_FILE, OTHER_CHAIN
+from .file_names import NAMES_FILE, OTHER_CHAIN
 
 __all__ = ["CHAIN_FILE", "RECORD_FILE", "Record", "check_chain_folder", "listed_name", "read_record", "write_folder"]
 
@@ -61,10 +64,10 @@ def write_folder(folder: Path, samples: Array, log_posterior: Array | None, reco
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".saving-", dir=folder) as name:
         draft = Path(name)
-        _write_rows(draft / CHAIN_FILE, samples, log_posterior)
+        _write_rows(draft / CHAIN_FILE, _rows(samples, log_posterior))
         (draft / _NAMES_FILE).write_text("".join(f"{listed_name(name)}\n" for name in record.names), encoding="ascii")
         head = {"format": _FORMAT, "format_version": _VERSION, "written_by": __version__}
-        document = head | {"sha256": _digest(draft / CHAIN_FILE)} | asdict(record)
+        document = head | {"sha256": _digest(_rows(samples, log_posterior))} | asdict(record)
         (draft / RECORD_FILE).write_text(_strict_json(document), encoding="ascii")
         kept = _set_aside(folder)
         for file in _FILES:
@@ -72,16 +75,15 @@ def write_folder(folder: Path, samples: Array, log_posterior: Array | None, reco
     return kept
 
 
-def read_record(folder: Path) -> Record | None:
-    """Return the record of a saved chain, or None if the rows beside it are no longer those that were saved."""
+def read_record(folder: Path, rows: Iterable[ArrayLike]) -> Record | None:
+    """Return the record of a saved chain, or None if `rows`, as they were read, are not those that were saved."""
     path = folder / RECORD_FILE
     document = open_document(read_json_text(path).encode(), path, _FORMAT, _VERSION)
-    with reading(path, "the record of a saved chain", (KeyError, TypeError, ValueError)):
-        runs = [(int(rows), int(burn)) for rows, burn in document["runs"]]
+    with reading(path, "the record of a saved chain", (KeyError, OverflowError, TypeError, ValueError)):
+        runs = [(int(length), int(burn)) for length, burn in document["runs"]]
         record = Record(list(map(str, document["names"])), runs, document["nmodel"], dict(document["diagnostics"]))
         saved = document["sha256"]
-    chain = folder / CHAIN_FILE
-    return record if not chain.exists() or _digest(chain) == saved else None
+    return record if _digest(rows) == saved else None
 
 
 def listed_name(name: str) -> str:
@@ -90,14 +92,22 @@ def listed_name(name: str) -> str:
 
 
 def _foreign_files(folder: Path) -> list[str]:
-    if (folder / RECORD_FILE).is_file():
-        try:
-            return [] if read_record(folder) else [CHAIN_FILE]
-        except ValueError:
-            return [RECORD_FILE]
-    patterns = (COLD_CHAIN, OTHER_CHAIN, NAMES_FILE, _SAMPLER_FILE)
-    found = {file.name for file in folder_files(folder) if any(pattern.fullmatch(file.name) for pattern in patterns)}
-    return sorted(found | {name for name in _FILES if os.path.lexists(folder / name)})
+    names = {file.name for file in folder_files(folder)} | {name for name in _FILES if os.path.lexists(folder / name)}
+    if RECORD_FILE not in names:
+        patterns = (OTHER_CHAIN, NAMES_FILE, _SAMPLER_FILE)
+        return sorted(name for name in names if any(pattern.fullmatch(name) for pattern in patterns))
+    try:
+        read_record(folder, [])
+    except ValueError:
+        return [RECORD_FILE]
+    chains = set(filter(_SAMPLER_FILE.fullmatch, names))
+    return sorted(chains - {CHAIN_FILE} if CHAIN_FILE in chains and _is_as_saved(folder) else chains)
+
+
+def _is_as_saved(folder: Path) -> bool:
+    with suppress(ValueError), open_text(folder / CHAIN_FILE) as text:
+        return read_record(folder, (list(map(float, line.split())) for line in text)) is not None
+    return False
 
 
 def _set_aside(folder: Path) -> Path | None:
@@ -110,22 +120,24 @@ def _set_aside(folder: Path) -> Path | None:
     return kept
 
 
-def _write_rows(path: Path, samples: Array, log_posterior: Array | None) -> None:
+def _rows(samples: Array, log_posterior: Array | None) -> Iterator[list[float]]:
+    for number, row in enumerate(samples):
+        # Scripts expect the log posterior fourth from the end. The other three of those columns are unknown.
+        yield row.tolist() + ([] if log_posterior is None else [float(log_posterior[number]), np.nan, np.nan, np.nan])
+
+
+def _write_rows(path: Path, rows: Iterable[list[float]]) -> None:
     with path.open("w", encoding="ascii", newline="\n") as file:
-        for number, row in enumerate(samples):
-            # Scripts expect the log posterior fourth from the end. The other three of those columns are unknown.
-            trailing = [] if log_posterior is None else [float(log_posterior[number]), np.nan, np.nan, np.nan]
-            file.write("\t".join(map(repr, row.tolist() + trailing)) + "\n")
+        file.writelines("\t".join(map(repr, row)) + "\n" for row in rows)
         file.flush()
         os.fsync(file.fileno())
 
 
-def _digest(path: Path) -> str:
-    """Hash the text, not the bytes, so that a copy with other line ends is the same chain."""
+def _digest(rows: Iterable[ArrayLike]) -> str:
+    """Hash the numbers, not their text, so that a copy which an editor has saved is the same chain."""
     digest = hashlib.sha256()
-    with open_text(path) as text:
-        while block := text.read(2**20):
-            digest.update(block.encode())
+    for row in rows:
+        digest.update(np.where(np.isnan(row), np.nan, row).astype("<f8").tobytes())  # NaN has many bit patterns
     return digest.hexdigest()
 
 

@@ -94,12 +94,19 @@ def test_a_chain_that_another_sampler_wrote_over_ours_is_theirs(tmp_path):
         chain.save(tmp_path)
 
 
+def test_a_tempered_run_beside_ours_keeps_its_names(tmp_path):
+    Chain(VALUES, NAMES).save(tmp_path)
+    sampler_folder(tmp_path, file="chain_1.0.txt")
+    with pytest.raises(FileExistsError, match=r"holds chain_1\.0\.txt, which"):
+        check_chain_folder(tmp_path)
+
+
 def test_a_chain_without_names_is_not_saved(tmp_path):
     with pytest.raises(ValueError, match="needs names"):
         Chain(VALUES, None).save(tmp_path)
 
 
-@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
+@pytest.mark.parametrize("line_end", [b"\n", b" \r\n\r\n"])
 def test_version_1_opens(tmp_path, line_end):
     for file in VERSION_1.iterdir():
         (tmp_path / file.name).write_bytes(file.read_bytes().replace(b"\n", line_end))

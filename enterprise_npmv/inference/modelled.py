@@ -247,7 +247,7 @@ class Modelled(UpstreamStatistic):
         return self._full
 
     def _follow_residuals(self) -> None:
-        if not self._model.is_current():
+        if not self._model.is_current(self.pta):
             self._use(ArrayModel(self._psrs, self.pta, self.signal))
 
     def _analysis(self) -> Analysis:

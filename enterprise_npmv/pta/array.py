@@ -78,9 +78,9 @@ class ArrayModel:
         mixing = prior.add_dense_part(X, Z, in_null)[0][0].T
         return solved @ (mixing if prior.root is None else mixing @ prior.root[0])
 
-    def is_current(self) -> bool:
+    def is_current(self, pta: Any) -> bool:
         """Tell whether the PTA still has the residuals that this model was reduced from."""
-        return all(pulsar.signals.is_current() for pulsar in self.pulsars)
+        return all(own.signals.is_current(model) for own, model in zip(self.pulsars, pta.pulsarmodels, strict=True))
 
     def digest(self) -> str:
         """Return a hash of the data, the names and the constants, which is the same on every machine."""

@@ -24,7 +24,6 @@ class PulsarSignals:
             raise ValueError(f"the residuals of {self.name} hold NaN or infinity")
         self.processes: list[Process] = []
         self.with_coefficients: list[str] = []  # the processes that are delays, as their coefficients are sampled
-        self._collection = collection
         self._white, self._marginalizing, self._delays = [], [], []
         for signal in collection.signals:
             if signal.signal_type not in ("white noise", "basis", "common basis", "deterministic"):
@@ -43,9 +42,9 @@ class PulsarSignals:
         self.white_names = [name for signal in self._white for name in names_of(signal)]
         self.delay_names = [name for signal in self._delays for name in names_of(signal)]
 
-    def is_current(self) -> bool:
-        """Tell whether the PTA still has the residuals that were copied from it."""
-        now = self._collection._residuals
+    def is_current(self, collection: Any) -> bool:
+        """Tell whether the collection still has the residuals that were copied from it."""
+        now = collection._residuals
         return np.shape(now) == self.residuals.shape and bool((self.residuals == now).all())
 
     def white_noise(self, values: Values) -> WhiteNoise:

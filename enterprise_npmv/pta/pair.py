@@ -119,8 +119,11 @@ class ModelPair:
 
     def describes(self, pta_null: Any, pta_signal: Any) -> bool:
         """Tell whether this is the reduction of these PTAs, with the residuals that they have now."""
-        same = self._ptas[0] is pta_null and self._ptas[1] is pta_signal
-        return same and all(member.is_current() for members in self._members for member in members)
+        return all(
+            pta is self._ptas[side] and members[side].is_current(pta.pulsarmodels[row])
+            for side, pta in enumerate((pta_null, pta_signal))
+            for row, members in enumerate(self._members)
+        )
 
     def resolve(self, params: Params) -> list[Values]:
         """Return each model's values. Only noise that both lack is warned of."""

@@ -5,7 +5,6 @@ runs on a shallow copy of the signal with empty caches, so neither side sees wha
 """
 
 import copy
-import inspect
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +16,7 @@ from enterprise.signals import gp_priors, signal_base, utils
 from .._types import Array
 from .memo import Latest
 from .parameters import OwnValues, Values
+from .timing import calls
 
 __all__ = [
     "IMPROPER",
@@ -33,7 +33,7 @@ __all__ = [
 IMPROPER = 1e30  # a prior variance above this stands for infinity; enterprise uses 1e40
 _NO_DELAY = {"Signal.get_delay", "BasisGP.<locals>.BasisGP.get_delay", "BasisCommonGP.<locals>.BasisCommonGP.get_delay"}
 _SAME_INDEX = 0.01  # upstream writes 4.33 for 13/3
-_POWER_LAWS = {inspect.unwrap(gp_priors.powerlaw), inspect.unwrap(utils.powerlaw)}
+_POWER_LAWS = (gp_priors.powerlaw, utils.powerlaw)
 
 
 def names_of(owner: Any) -> list[str]:
@@ -118,7 +118,7 @@ class Process:
         }
         self._pattern = getattr(signal, "_orf", None)
         self.pattern_names = [] if self._pattern is None else names_of(self._pattern)
-        self.built = Latest(self._build, self.basis_names)
+        self.built = Latest(self._build, self.basis_names, bulky=True)
         self.prior = Latest(self._evaluate_prior, self.names)
         self.power_law = Latest(self._fit_power_law, [])
 
@@ -215,7 +215,7 @@ class Process:
         return prior
 
     def _has_power_law(self) -> bool:
-        return len(self._priors) == 1 and inspect.unwrap(self._priors[0]._func) in _POWER_LAWS
+        return len(self._priors) == 1 and any(calls(self._priors[0], law) for law in _POWER_LAWS)
 
     def _fit_power_law(self, values: Values) -> PowerLaw | None:
         """Return the prior's closed form if it is enterprise's plain power law, which evaluates in bulk."""

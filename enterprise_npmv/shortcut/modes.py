@@ -1,6 +1,7 @@
 """The whitened, reduced-rank form of an array: B_ab = Γ_ab S_a S_bᵀ, kept as its factors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -49,10 +50,16 @@ class Modes:
         return replace(self, factor=turned.view(float))
 
     def couplings(self) -> Array:
-        """Return the squared norm of each mode's row of B."""
+        """Return the squared norm of each mode's row of B. The array is shared between callers."""
+        return self._couplings
+
+    @cached_property
+    def _couplings(self) -> Array:
         own = self.factor.transpose(0, 2, 1) @ self.factor
         partners = (self.correlation**2 @ own.reshape(len(own), -1)).reshape(own.shape)
-        return np.maximum(np.einsum("pkf,pkf->pk", self.factor @ partners, self.factor), 0)
+        couplings = np.maximum(np.einsum("pkf,pkf->pk", self.factor @ partners, self.factor), 0)
+        couplings.flags.writeable = False
+        return couplings
 
     def multiply(self, vectors: Array) -> Array:
         """Return B · vectors, of shape (pulsars, modes, columns), without forming B."""

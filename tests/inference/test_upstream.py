@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from enterprise.signals import parameter, selections, white_signals
 from enterprise_extensions import model_orfs, models
 from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic as Upstream
 from numpy.testing import assert_allclose
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 from enterprise_npmv import NPMVStatistic, OptimalStatistic, default_model, read_noise, read_pulsars
 
 from ..dense import DenseArray, off_diagonal, paper_filter
+from ..pta.test_models import BASE, SPAN, build, common, draw, noise, red, timing
 from ..reference import DATA, FOUR_PULSARS, needs_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:the noise model does not fit")  # at prior draws and stray rows
@@ -257,3 +259,34 @@ def test_the_ratio_is_npmv_also_where_it_does_not_respond_to_the_template():
         assert_allclose(estimate / error, npmv.detect(params).value, rtol=1e-6)
         unresponsive += error == dfcc.compute_os(params)[-1]
     assert 0 < unresponsive < 12
+
+
+def ecorr_on(name, masks):
+    selection = selections.Selection(lambda toas: {key: mask(toas) for key, mask in masks.items()})
+    return white_signals.EcorrKernelNoise(parameter.Constant(-6.3), selection, "sherman-morrison", name)
+
+
+@pytest.mark.parametrize("fault", ["overlapping ecorr", "modes below 1/T"])
+def test_where_upstream_is_wrong_we_agree_with_the_dense_calculation(small, fault):
+    if fault == "overlapping ecorr":
+        every, late = {"all": lambda toas: toas > 0}, {"late": lambda toas: toas > np.median(toas)}
+        rest = timing() + noise(inc_ecorr=False) + red() + common()
+        model, plain = rest + ecorr_on("both", every | late), rest + ecorr_on("all", every) + ecorr_on("late", late)
+    else:
+        model = plain = BASE + common(modes=np.array([0.5, 1, 2, 3]) / SPAN)
+    psrs = small.psrs[:3]
+    ours, theirs = (
+        kind(psrs, pta=build(model, psrs, small.noise), gamma_common=None) for kind in (OptimalStatistic, Upstream)
+    )
+    params = draw(ours.pta, 1)
+    expected = DenseArray(psrs, build(plain, psrs, small.noise), params).test("dfcc")[0]
+    assert_allclose(np.divide(*ours.compute_os(params)[3:]), expected, rtol=1e-6)
+    assert abs(np.divide(*theirs.compute_os(params)[3:]) - expected) > 0.1
+
+
+@needs_data
+def test_the_documented_correction_moves_b1855_to_its_j2000_position():
+    (psr,) = read_pulsars([next((DATA / "ng15/pulsars").glob("*B1855*"))])
+    ra, dec = np.radians([15 * (18 + 57 / 60 + 36.39 / 3600), 9 + 43 / 60 + 17.2 / 3600])  # J1857+0943
+    true = [np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)]
+    assert_allclose(np.degrees(np.arccos(np.clip([psr.pos @ true, psr.pos_t[0] @ true], -1, 1))), [0.59, 0], atol=0.005)

@@ -13,10 +13,27 @@ _MOST_DIGITS = 20_000
 
 
 def closed_form_sf(eigenvalues: ArrayLike, x: float) -> float:
-    """Return P(Σ λⱼ|zⱼ|² > x) for complex normal zⱼ with ⟨|zⱼ|²⟩ = 1 and distinct eigenvalues λⱼ.
+    """Return P(Σ λⱼ|zⱼ|² > x) for complex normal zⱼ with ⟨|zⱼ|²⟩ = 1, in arbitrary precision.
 
     The paper writes this formula for ⟨|z|²⟩ = 2, so its exponents carry an extra ½. The cost grows as the square
     of the number of eigenvalues. `GeneralizedChi2` with each λ/2 twice is the same distribution.
+
+    Parameters
+    ----------
+    eigenvalues : array of shape (n,)
+        The λⱼ: finite, not all zero, and distinct apart from zeros.
+    x : float
+        The value of the sum.
+
+    Returns
+    -------
+    float
+        The probability.
+
+    Examples
+    --------
+    >>> round(closed_form_sf([3, -1], 0), 6)
+    0.75
     """
     values = np.array(eigenvalues, dtype=float, ndmin=1)
     if values.ndim != 1 or not np.isfinite(values).all() or not values.any():
@@ -43,7 +60,25 @@ def closed_form_sf(eigenvalues: ArrayLike, x: float) -> float:
 
 
 def closed_form_cdf(eigenvalues: ArrayLike, x: float) -> float:
-    """Return P(Σ λⱼ|zⱼ|² ≤ x); see `closed_form_sf`."""
+    """Return P(Σ λⱼ|zⱼ|² ≤ x), the complement of `closed_form_sf`.
+
+    Parameters
+    ----------
+    eigenvalues : array of shape (n,)
+        The λⱼ: finite, not all zero, and distinct apart from zeros.
+    x : float
+        The value of the sum.
+
+    Returns
+    -------
+    float
+        The probability, which keeps its relative accuracy when it is tiny.
+
+    Examples
+    --------
+    >>> round(closed_form_cdf([3, -1], 0), 6)
+    0.25
+    """
     return closed_form_sf(-np.asarray(eigenvalues, dtype=float), -x)
 
 

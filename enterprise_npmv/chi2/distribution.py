@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,31 @@ from .contour import Contour, upper_contour
 
 __all__ = ["GeneralizedChi2", "Tail", "gaussian_sigma"]
 
+_Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None
+
 
 class GeneralizedChi2:
-    """The distribution of Σ wᵢzᵢ² for independent, real, standard normal zᵢ.
+    """The distribution of D = Σ wᵢzᵢ² for independent, real, standard normal zᵢ.
 
     Both tails are accurate to 1e-10, relative, down to 1e-300; `logsf` and `logcdf` go further.
     Every method that takes a value or a probability broadcasts over it.
+
+    Parameters
+    ----------
+    weights : array of shape (n,)
+        The wᵢ: real, finite, of either sign, and not all zero. For complex data, give each eigenvalue λ as λ/2 twice.
+
+    Attributes
+    ----------
+    weights : array of shape (n,)
+        A read-only copy.
+
+    Examples
+    --------
+    Two weights of ½ give the exponential distribution:
+
+    >>> GeneralizedChi2([0.5, 0.5]).sf([1, 2]).round(4).tolist()
+    [0.3679, 0.1353]
     """
 
     def __init__(self, weights: ArrayLike) -> None:
@@ -40,44 +59,244 @@ class GeneralizedChi2:
         return f"GeneralizedChi2({self.weights.size} weights, mean={self.mean():.6g}, std={self.std():.6g})"
 
     def mean(self) -> float:
+        """Return the mean of D.
+
+        Returns
+        -------
+        float
+            Σ wᵢ.
+
+        Examples
+        --------
+        >>> GeneralizedChi2([2, -1]).mean()
+        1.0
+        """
         return float(self._counts @ self._values)
 
     def var(self) -> float:
+        """Return the variance of D.
+
+        Returns
+        -------
+        float
+            2 Σ wᵢ².
+
+        Examples
+        --------
+        >>> GeneralizedChi2([2, -1]).var()
+        10.0
+        """
         return 2 * float(self._counts @ self._values**2)
 
     def std(self) -> float:
+        """Return the standard deviation of D.
+
+        Returns
+        -------
+        float
+            The square root of `var`.
+
+        Examples
+        --------
+        >>> GeneralizedChi2([1, -1]).std()
+        2.0
+        """
         largest = float(np.abs(self._values).max())
         return largest * math.sqrt(2 * float(self._counts @ (self._values / largest) ** 2))
 
-    def sf(self, x: ArrayLike) -> Any:
-        """Return P(D > x)."""
+    @overload
+    def sf(self, x: float) -> float: ...
+    @overload
+    def sf(self, x: ArrayLike) -> Array: ...
+    def sf(self, x: ArrayLike) -> float | Array:
+        """Return the survival function P(D > x), which is the p-value of x.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of D.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> print(f"{GeneralizedChi2([0.5, 0.5]).sf(100):.4g}")
+        3.72e-44
+        """
         return np.exp(self.logsf(x))
 
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return P(D ≤ x)."""
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike) -> Array: ...
+    def cdf(self, x: ArrayLike) -> float | Array:
+        """Return the cumulative distribution function P(D ≤ x).
+
+        Parameters
+        ----------
+        x : float or array
+            Values of D.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> print(f"{GeneralizedChi2([0.5, 0.5]).cdf(1):.4g}")
+        0.6321
+        """
         return np.exp(self.logcdf(x))
 
-    def logsf(self, x: ArrayLike) -> Any:
+    @overload
+    def logsf(self, x: float) -> float: ...
+    @overload
+    def logsf(self, x: ArrayLike) -> Array: ...
+    def logsf(self, x: ArrayLike) -> float | Array:
+        """Return ln P(D > x), also where the probability itself underflows.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of D.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> print(f"{GeneralizedChi2([0.5, 0.5]).logsf(5000):.4g}")
+        -5000
+        """
         return _broadcast(lambda point: Tail(self, point).log_sf, x, "x")
 
-    def logcdf(self, x: ArrayLike) -> Any:
+    @overload
+    def logcdf(self, x: float) -> float: ...
+    @overload
+    def logcdf(self, x: ArrayLike) -> Array: ...
+    def logcdf(self, x: ArrayLike) -> float | Array:
+        """Return ln P(D ≤ x), also where the probability itself underflows.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of D.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> print(f"{GeneralizedChi2([0.5, 0.5]).logcdf(1):.4g}")
+        -0.4587
+        """
         return _broadcast(lambda point: Tail(self, point).log_cdf, x, "x")
 
-    def pdf(self, x: ArrayLike) -> Any:
+    @overload
+    def pdf(self, x: float) -> float: ...
+    @overload
+    def pdf(self, x: ArrayLike) -> Array: ...
+    def pdf(self, x: ArrayLike) -> float | Array:
+        """Return the probability density at x.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of D.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> print(f"{GeneralizedChi2([0.5, 0.5]).pdf(2):.4g}")
+        0.1353
+        """
         return _broadcast(self._density, x, "x")
 
-    def isf(self, q: ArrayLike) -> Any:
-        """Return the x with P(D > x) = q."""
+    @overload
+    def isf(self, q: float) -> float: ...
+    @overload
+    def isf(self, q: ArrayLike) -> Array: ...
+    def isf(self, q: ArrayLike) -> float | Array:
+        """Return the x with P(D > x) = q: the threshold for a false-alarm probability q.
+
+        Parameters
+        ----------
+        q : float or array
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `q`.
+
+        Examples
+        --------
+        >>> print(f"{GeneralizedChi2([0.5, 0.5]).isf(0.01):.4g}")
+        4.605
+        """
         return _broadcast(lambda probability: self._quantile(probability, 1), q, "q")
 
-    def ppf(self, q: ArrayLike) -> Any:
-        """Return the x with P(D ≤ x) = q."""
+    @overload
+    def ppf(self, q: float) -> float: ...
+    @overload
+    def ppf(self, q: ArrayLike) -> Array: ...
+    def ppf(self, q: ArrayLike) -> float | Array:
+        """Return the quantile x with P(D ≤ x) = q.
+
+        Parameters
+        ----------
+        q : float or array
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `q`.
+
+        Examples
+        --------
+        >>> print(f"{GeneralizedChi2([0.5, 0.5]).ppf(0.5):.4g}")
+        0.6931
+        """
         return _broadcast(lambda probability: self._quantile(probability, -1), q, "q")
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Draw samples. `random_state` is a seed, a `Generator` or a `RandomState`."""
-        legacy = isinstance(random_state, np.random.RandomState)
-        rng = random_state if legacy else np.random.default_rng(random_state)
+    @overload
+    def rvs(self, size: None = None, random_state: _Seed = None) -> float: ...
+    @overload
+    def rvs(self, size: int | tuple[int, ...], random_state: _Seed = None) -> Array: ...
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: _Seed = None) -> float | Array:
+        """Draw samples of D.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. The default is one number.
+        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+            A seed, or the generator to draw from.
+
+        Returns
+        -------
+        float or array
+            Of the shape `size`.
+
+        Examples
+        --------
+        >>> GeneralizedChi2([2, -1]).rvs(1000, random_state=0).shape
+        (1000,)
+        """
+        rng = random_state if isinstance(random_state, np.random.RandomState) else np.random.default_rng(random_state)
         return sum(value * rng.chisquare(count, size) for value, count in zip(self._values, self._counts, strict=True))
 
     def _side(self, sign: int) -> tuple[Array, Array]:
@@ -158,7 +377,7 @@ def gaussian_sigma(log_sf: float, log_cdf: float) -> float:
     return float(-ndtri_exp(log_sf) if log_sf < log_cdf else ndtri_exp(log_cdf))
 
 
-def _broadcast(function: Callable[[float], float], argument: ArrayLike, name: str) -> Any:
+def _broadcast(function: Callable[[float], float], argument: ArrayLike, name: str) -> float | Array:
     if np.iscomplexobj(argument):
         raise ValueError(f"{name} must be real; take the real part of z†Qz")
     points = np.asarray(argument, dtype=float)

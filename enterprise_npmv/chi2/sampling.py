@@ -13,7 +13,21 @@ __all__ = ["TailEstimate", "importance_sample_sf"]
 
 @dataclass(frozen=True)
 class TailEstimate:
-    """An estimated tail probability and its standard error."""
+    """What `importance_sample_sf` returns.
+
+    Attributes
+    ----------
+    probability : float
+        The estimate of P(D > x).
+    error : float
+        Its standard error.
+
+    Examples
+    --------
+    >>> estimate = importance_sample_sf(GeneralizedChi2([1]), 25, seed=0)
+    >>> estimate.error < 0.02 * estimate.probability
+    True
+    """
 
     probability: float
     error: float
@@ -22,7 +36,29 @@ class TailEstimate:
 def importance_sample_sf(
     distribution: GeneralizedChi2, x: float, N: int = 200_000, seed: int | None = None
 ) -> TailEstimate:
-    """Estimate P(D > x), for an x above the mean, from N draws of normals widened until x is typical."""
+    """Estimate P(D > x) by Monte Carlo, from normals widened until x is typical.
+
+    Parameters
+    ----------
+    distribution : GeneralizedChi2
+        The distribution of D. It needs a positive weight.
+    x : float
+        A value above the mean.
+    N : int, default 200000
+        The number of draws.
+    seed : int, optional
+        Makes the estimate repeatable.
+
+    Returns
+    -------
+    TailEstimate
+        The `probability` and its standard `error`.
+
+    Examples
+    --------
+    >>> print(f"{importance_sample_sf(GeneralizedChi2([0.5, 0.5]), 20, seed=0).probability:.0e}")
+    2e-09
+    """
     weights = distribution.weights
     if N < 2:
         raise ValueError(f"N must be at least 2, not {N}")

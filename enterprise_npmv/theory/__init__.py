@@ -1,4 +1,8 @@
-"""Hypotheses, filters and ROC curves. This layer knows matrices and block sizes, and nothing of enterprise."""
+"""Hypotheses, filters and ROC curves. This layer knows matrices and block sizes, and nothing of enterprise.
+
+The statistics are deflection (DF) and Neyman-Pearson (NP), each also with cross-correlations only (DFCC and NPCC),
+and Neyman-Pearson minimum variance (NPMV). `Hypotheses` says how they differ.
+"""
 
 from .correlations import hellings_downs
 from .energy_density import amplitude_from_omega_gw, omega_gw

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import combinations
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,28 @@ __all__ = ["PATTERNS", "Pattern", "cross_correlations", "hellings_downs", "separ
 Pattern = str | Callable[[Array, Array], float]
 
 
-def hellings_downs(cosine: ArrayLike) -> Array:
-    """Return the Hellings-Downs correlation of two different pulsars, given the cosine of their separation."""
+@overload
+def hellings_downs(cosine: float) -> float: ...
+@overload
+def hellings_downs(cosine: ArrayLike) -> Array: ...
+def hellings_downs(cosine: ArrayLike) -> float | Array:
+    """Return the Hellings-Downs correlation of two different pulsars.
+
+    Parameters
+    ----------
+    cosine : float or array
+        The cosine of the angle between them.
+
+    Returns
+    -------
+    float or array
+        Of the shape of `cosine`. It is ½ at zero angle, since a pulsar's own term is left out.
+
+    Examples
+    --------
+    >>> hellings_downs([1, -1]).tolist()
+    [0.5, 0.25]
+    """
     haversine = np.maximum(1 - np.asarray(cosine), 0) / 2
     return 0.5 + 1.5 * xlogy(haversine, haversine) - haversine / 4
 

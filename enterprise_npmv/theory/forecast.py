@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._checks import check_probability
+from .._types import Array
 from .hypotheses import Hypotheses
 from .results import FIVE_SIGMA
 
@@ -19,13 +20,54 @@ _DECADES = 4
 
 
 class Forecast:
-    """`family` returns the `Hypotheses` for an amplitude. Searches start at the `typical` amplitude."""
+    """The chance of a detection as a function of the background's amplitude.
+
+    `OptimalStatistic.forecast` returns one for an array and its noise, which it takes as known. A statistic's `name`
+    is as for `Hypotheses`: "npmv" is Neyman-Pearson minimum variance, and "dfcc" the usual optimal statistic.
+
+    Parameters
+    ----------
+    family : callable
+        Returns the `Hypotheses` for an amplitude.
+    typical : float, default 1
+        The amplitude at which searches start.
+
+    Examples
+    --------
+    >>> forecast = Forecast(toy_model)
+    >>> forecast.detection_probability("npmv", [0.5, 1.0]).shape
+    (2,)
+    """
 
     def __init__(self, family: Callable[[float], Hypotheses], typical: float = 1.0) -> None:
         self._family, self._typical = family, _check_amplitude(typical)
 
-    def detection_probability(self, name: str, amplitude: ArrayLike, fap: float = FIVE_SIGMA) -> Any:
-        """Return the detection probability at each amplitude, with the filter built for that amplitude."""
+    @overload
+    def detection_probability(self, name: str, amplitude: float, fap: float = FIVE_SIGMA) -> float: ...
+    @overload
+    def detection_probability(self, name: str, amplitude: ArrayLike, fap: float = FIVE_SIGMA) -> Array: ...
+    def detection_probability(self, name: str, amplitude: ArrayLike, fap: float = FIVE_SIGMA) -> float | Array:
+        """Return the detection probability at each amplitude, with the filter built for that amplitude.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        amplitude : float or array
+            A itself, not its logarithm.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `amplitude`.
+
+        Examples
+        --------
+        >>> print(f"{Forecast(toy_model).detection_probability('npmv', 1.0):.2f}")
+        0.16
+        """
 
         def at(value: float) -> float:
             return self._family(_check_amplitude(value)).detection_probability(name, fap)
@@ -33,7 +75,27 @@ class Forecast:
         return np.vectorize(at, otypes=[float])(amplitude)[()]
 
     def required_amplitude(self, name: str, probability: float, fap: float = FIVE_SIGMA) -> float:
-        """Return the amplitude that is detected with this probability."""
+        """Return the amplitude that is detected with a given probability.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        probability : float
+            The detection probability to reach. It must be above `fap`.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability.
+
+        Returns
+        -------
+        float
+            The amplitude. If none within four decades of the typical one will do, a ValueError is raised.
+
+        Examples
+        --------
+        >>> print(f"{Forecast(toy_model).required_amplitude('npmv', 0.15):.1f}")
+        1.0
+        """
         if check_probability(probability, "probability") <= check_probability(fap, "fap"):
             raise ValueError("the detection probability must be above fap, which needs no signal at all")
 

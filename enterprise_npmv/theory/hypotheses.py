@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +22,29 @@ __all__ = ["Hypotheses", "from_difference", "whitened_data", "whitened_filter"]
 
 
 class Hypotheses:
-    """Two zero-mean Gaussian hypotheses, with the data grouped in one block per pulsar.
+    """Two zero-mean Gaussian hypotheses, and the quadratic statistics z†Qz that tell them apart.
 
-    Get one from `from_covariances` or from `OptimalStatistic.hypotheses`. A `name` is "df", "dfcc", "np", "npmv"
-    or "npcc". NPCC depends on the false-alarm probability `fap` that it is tuned to; the others ignore it.
+    Get one from `from_covariances`, `OptimalStatistic.hypotheses` or `theory.toy_model`. The data z are grouped in
+    one block a pulsar. Methods take a statistic's `name`, in any letter case:
+
+    - "df": deflection, which has the highest mean signal-to-noise ratio.
+    - "dfcc": deflection with cross-correlations only. This is the usual optimal statistic.
+    - "np": Neyman-Pearson, which has the highest detection probability, but uses autocorrelations too.
+    - "npmv": Neyman-Pearson minimum variance, the nearest to NP that uses cross-correlations only.
+    - "npcc": Neyman-Pearson with cross-correlations only, searched for at one false-alarm probability `fap`.
+
+    Attributes
+    ----------
+    block_sizes : tuple of int
+        How many of the data belong to each pulsar.
+    complex_data : bool
+        Whether the data are complex.
+
+    Examples
+    --------
+    >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+    >>> print(f"{pair.detect([2.0, 1.5], 'npmv').p_value:.3f}")
+    0.010
     """
 
     def __init__(
@@ -47,7 +66,26 @@ class Hypotheses:
     def from_covariances(
         cls, N: ArrayLike, C: ArrayLike, block_sizes: ArrayLike, complex_data: bool = False
     ) -> "Hypotheses":
-        """Return the hypotheses ⟨zz†⟩ = N (null) and ⟨zz†⟩ = C (signal), both Hermitian and positive definite."""
+        """Return the hypotheses ⟨zz†⟩ = N (null) and ⟨zz†⟩ = C (signal).
+
+        Parameters
+        ----------
+        N, C : arrays of shape (n, n)
+            Hermitian and positive definite.
+        block_sizes : list of int
+            How many of the n data belong to each pulsar, in order.
+        complex_data : bool, default False
+            Whether z is circular complex rather than real.
+
+        Returns
+        -------
+        Hypotheses
+
+        Examples
+        --------
+        >>> Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        Hypotheses(2 blocks, 2 real dimensions)
+        """
         null, signal = check_covariance(N, "N", complex_data), check_covariance(C, "C", complex_data)
         if null.shape != signal.shape:
             raise ValueError(f"N and C must have the same size, not shapes {null.shape} and {signal.shape}")
@@ -60,13 +98,53 @@ class Hypotheses:
         return f"Hypotheses({len(self.block_sizes)} blocks, {len(self._deflection)} {kind} dimensions)"
 
     def filter(self, name: str, fap: float = FIVE_SIGMA) -> Array:
-        """Return the matrix Q of the statistic z†Qz, in the coordinates of N and C, without normalization."""
+        """Return the matrix Q of the statistic z†Qz.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability that NPCC is tuned to.
+
+        Returns
+        -------
+        array of shape (n, n)
+            In the coordinates of N and C, without normalization.
+
+        Examples
+        --------
+        >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        >>> pair.filter("dfcc").tolist()
+        [[0.0, 0.5], [0.5, 0.0]]
+        """
         Q = whitened_filter(self, name, fap)
         Q = Q.copy() if self._factor is None else filters.unwhiten(Q, self._factor)
         return Q if name.lower() in ("df", "np") else zero_blocks(Q, self._blocks)
 
     def detect(self, data: ArrayLike, name: str, fap: float = FIVE_SIGMA) -> Detection:
-        """Test one data vector."""
+        """Test one data vector against the null.
+
+        Parameters
+        ----------
+        data : array of shape (n,)
+            The z, in the coordinates of N and C.
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability that NPCC is tuned to.
+
+        Returns
+        -------
+        Detection
+            With the exact `p_value`.
+
+        Examples
+        --------
+        >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        >>> round(pair.detect([2.0, 1.5], "dfcc").value, 6)
+        3.0
+        """
         z = np.asarray(data)
         if z.shape != self._deflection.shape[:1] or not np.isfinite(z).all():
             raise ValueError(f"data must be {len(self._deflection)} finite numbers, and has shape {z.shape}")
@@ -78,20 +156,98 @@ class Hypotheses:
         return Detection.from_tail(name.lower(), (observed - null.mean()) / null.std(), Tail(null, observed))
 
     def null_distribution(self, name: str, fap: float = FIVE_SIGMA) -> GeneralizedChi2:
-        """Return the distribution of z†Qz under the null, for the Q of `filter`."""
+        """Return the distribution of z†Qz under the null, for the Q of `filter`.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability that NPCC is tuned to.
+
+        Returns
+        -------
+        GeneralizedChi2
+
+        Examples
+        --------
+        >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        >>> round(pair.null_distribution("dfcc").std(), 6)
+        1.0
+        """
         return self._distribution(name, fap, signal=False)
 
     def signal_distribution(self, name: str, fap: float = FIVE_SIGMA) -> GeneralizedChi2:
-        """Return the distribution of z†Qz under the signal, for the Q of `filter`."""
+        """Return the distribution of z†Qz under the signal, for the Q of `filter`.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability that NPCC is tuned to.
+
+        Returns
+        -------
+        GeneralizedChi2
+
+        Examples
+        --------
+        >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        >>> round(pair.signal_distribution("dfcc").mean(), 6)
+        0.5
+        """
         return self._distribution(name, fap, signal=True)
 
     def threshold(self, name: str, fap: float) -> float:
-        """Return the `value` above which a test has a p-value below `fap`."""
+        """Return the `value` above which a test has a p-value below `fap`.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        fap : float
+            The false-alarm probability.
+
+        Returns
+        -------
+        float
+            In standard deviations above the null's mean, like `Detection.value`.
+
+        Examples
+        --------
+        >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        >>> round(pair.threshold("npmv", 0.01), 1)
+        3.0
+        """
         null = self.null_distribution(name, fap)
         return float((null.isf(fap) - null.mean()) / null.std())
 
-    def detection_probability(self, name: str, fap: ArrayLike) -> Any:
-        """Return the chance that the signal gives a p-value below `fap`, which may be an array."""
+    @overload
+    def detection_probability(self, name: str, fap: float) -> float: ...
+    @overload
+    def detection_probability(self, name: str, fap: ArrayLike) -> Array: ...
+    def detection_probability(self, name: str, fap: ArrayLike) -> float | Array:
+        """Return the chance that the signal gives a p-value below `fap`.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        fap : float or array
+            False-alarm probabilities. NPCC is tuned to each in turn.
+
+        Returns
+        -------
+        float or array
+            Of the shape of `fap`.
+
+        Examples
+        --------
+        >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        >>> print(f"{pair.detection_probability('npmv', 0.5):.3f}")
+        0.667
+        """
 
         def at(probability: float) -> float:
             null, signal = self.null_distribution(name, probability), self.signal_distribution(name, probability)
@@ -100,7 +256,28 @@ class Hypotheses:
         return np.vectorize(at, otypes=[float])(fap)[()]
 
     def roc(self, name: str, faps: ArrayLike | None = None, *, fap: float = FIVE_SIGMA) -> RocCurve:
-        """Return the ROC curve of one filter at the false-alarm probabilities `faps`, by default from 1e-12 to 1."""
+        """Return one filter's receiver operating characteristic: detection against false-alarm probability.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        faps : array, optional
+            The false-alarm probabilities of the points. By default they run from 1e-12 to 1.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability that NPCC is tuned to.
+
+        Returns
+        -------
+        RocCurve
+            It unpacks as ``fap, detection_probability``.
+
+        Examples
+        --------
+        >>> pair = Hypotheses.from_covariances(np.eye(2), [[1, 0.5], [0.5, 1]], [1, 1])
+        >>> pair.roc("npmv", [0.01, 0.1])
+        RocCurve('npmv', 2 points, fap 0.01 to 0.1)
+        """
         if faps is None:
             faps = np.concatenate([np.geomspace(1e-12, 0.05, 108)[:-1], np.linspace(0.05, 1 - 1e-6, 58)])
         points = np.array([check_probability(point, "fap") for point in np.ravel(faps).tolist()])
@@ -109,12 +286,51 @@ class Hypotheses:
         return RocCurve(name.lower(), points, signal.sf(thresholds), (thresholds - null.mean()) / null.std())
 
     def auc(self, name: str, fap: float = FIVE_SIGMA) -> float:
-        """Return the exact area under the ROC curve: the chance that a signal draw exceeds a null draw."""
+        """Return the exact area under the curve of `roc`.
+
+        Parameters
+        ----------
+        name : {"df", "dfcc", "np", "npmv", "npcc"}
+            The statistic.
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability that NPCC is tuned to.
+
+        Returns
+        -------
+        float
+            The chance that a draw of the signal exceeds a draw of the null.
+
+        Examples
+        --------
+        >>> round(toy_model().auc("npmv"), 3)
+        0.975
+        """
         null, signal = self.null_distribution(name, fap), self.signal_distribution(name, fap)
         return float(GeneralizedChi2(np.concatenate([signal.weights, -null.weights])).sf(0))
 
     def optimize(self, fap: float = FIVE_SIGMA, *, max_iterations: int = 200, progress: bool = True) -> OptimizedFilter:
-        """Search for NPCC, starting from NPMV. The optimum is local. Later "npcc" calls at this `fap` use it."""
+        """Search for NPCC, starting from NPMV. Later "npcc" calls at this `fap` use what it finds.
+
+        Parameters
+        ----------
+        fap : float, default FIVE_SIGMA
+            The false-alarm probability.
+        max_iterations : int, default 200
+            The search stops there with a warning.
+        progress : bool, default True
+            Show a progress bar.
+
+        Returns
+        -------
+        OptimizedFilter
+            A local optimum, no worse than NPMV.
+
+        Examples
+        --------
+        >>> found = toy_model(positions=np.eye(3)).optimize(0.01, progress=False)
+        >>> found.detection_probability >= found.npmv_detection_probability
+        True
+        """
         fap, limit = check_probability(fap, "fap"), check_count(max_iterations, "max_iterations")
         start = whitened_filter(self, "npmv", fap)
         factor = filters.signal_factor(self._deflection)

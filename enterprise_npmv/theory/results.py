@@ -14,7 +14,28 @@ FIVE_SIGMA = 2.87e-7  # the one-sided Gaussian tail at 5σ, rounded as arrays qu
 
 @dataclass(frozen=True)
 class Detection:
-    """One test. `value` has mean 0 and variance 1 under the null, but is not Gaussian: quote `p_value` or `sigma`."""
+    """The outcome of one test against the null.
+
+    Attributes
+    ----------
+    statistic : str
+        Its name, such as "npmv" (Neyman-Pearson minimum variance) or "dfcc" (deflection with cross-correlations
+        only, the usual optimal statistic).
+    value : float
+        Of mean 0 and variance 1 under the null, but not Gaussian: quote `p_value` or `sigma`.
+    p_value : float
+        The chance that the null gives a larger value.
+    sigma : float
+        The one-sided Gaussian equivalent of `p_value`.
+    log_p_value : float
+        Its natural logarithm, which stays finite where `p_value` underflows.
+
+    Examples
+    --------
+    >>> found = toy_model(positions=np.eye(3)).detect([1, -1, 0], "npmv")
+    >>> found.statistic, found.p_value < 0.5
+    ('npmv', True)
+    """
 
     statistic: str
     value: float
@@ -29,7 +50,23 @@ class Detection:
 
 @dataclass(frozen=True, eq=False)
 class RocCurve:
-    """Detection probability against false-alarm probability. It unpacks as `fap, detection_probability`."""
+    """A receiver operating characteristic, from `Hypotheses.roc`. It unpacks as ``fap, detection_probability``.
+
+    Attributes
+    ----------
+    statistic : str
+        The name of the statistic.
+    fap : array
+        False-alarm probabilities.
+    detection_probability : array
+        The chance of a detection at each.
+    threshold : array
+        The `Detection.value` to exceed at each.
+
+    Examples
+    --------
+    >>> fap, detection_probability = toy_model().roc("npmv", [1e-3, 1e-2])
+    """
 
     statistic: str
     fap: Array
@@ -45,7 +82,28 @@ class RocCurve:
 
 @dataclass(frozen=True, eq=False)
 class OptimizedFilter:
-    """The outcome of the search for NPCC, a local optimum. `whitened_filter` acts on data whitened under the null."""
+    """What `Hypotheses.optimize` finds: a local optimum of NPCC, Neyman-Pearson with cross-correlations only.
+
+    Attributes
+    ----------
+    fap : float
+        The false-alarm probability that it is tuned to.
+    detection_probability : float
+        Its chance of a detection there.
+    npmv_detection_probability : float
+        That of NPMV (Neyman-Pearson minimum variance), where the search began.
+    iterations : int
+        The steps that the search took.
+    converged : bool
+        Whether the gradient became negligible.
+    whitened_filter : array
+        Q for data whitened under the null. `Hypotheses.filter` gives it in the coordinates of N and C.
+
+    Examples
+    --------
+    >>> toy_model(positions=np.eye(3)).optimize(0.01, progress=False).converged
+    True
+    """
 
     fap: float
     detection_probability: float

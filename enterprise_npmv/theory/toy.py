@@ -13,10 +13,29 @@ __all__ = ["toy_model"]
 def toy_model(
     amplitude: float = 1.0, noise: float = 1.0, null: str = "curn", positions: ArrayLike | None = None
 ) -> Hypotheses:
-    """Return the hypotheses for C = amplitude² μ + noise² I, where μ is the Hellings-Downs matrix.
+    """Return the paper's toy model: one complex number a pulsar, with C = amplitude² μ + noise² I.
 
-    The null is the diagonal of C ("curn") or noise² I ("no_gwb"). `positions` are unit vectors, by default
-    those of the 67 pulsars of the NANOGrav 15-year data set.
+    μ is the Hellings-Downs matrix, with ones on its diagonal.
+
+    Parameters
+    ----------
+    amplitude : float, default 1
+        The background's standard deviation in each pulsar.
+    noise : float, default 1
+        The standard deviation of each pulsar's own noise.
+    null : {"curn", "no_gwb"}, default "curn"
+        Common uncorrelated red noise, which is the diagonal of C; or noise² I alone.
+    positions : array of shape (pulsars, 3), optional
+        Unit vectors. The default is the 67 pulsars of the NANOGrav 15-year data set.
+
+    Returns
+    -------
+    Hypotheses
+
+    Examples
+    --------
+    >>> toy_model()
+    Hypotheses(67 blocks, 67 complex dimensions)
     """
     if null not in ("curn", "no_gwb"):
         raise ValueError(f"unknown null {null!r}; choose 'curn' or 'no_gwb'")

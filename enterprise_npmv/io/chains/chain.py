@@ -81,7 +81,7 @@ class Chain:
 
     @property
     def nmodel(self) -> Array | None:
-        """The model index of each row of a HyperModel chain, or None without an `nmodel` column."""
+        """The model index of each row of a HyperModel chain, as integers; None without an `nmodel` column."""
         if self.names is None or "nmodel" not in self.names:
             return None
         return np.rint(self.samples[:, self.names.index("nmodel")]).astype(int)

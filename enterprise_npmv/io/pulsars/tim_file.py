@@ -59,7 +59,11 @@ class TimFile:
             hint = f"; {self._passed_over[0]} is not one" if self._passed_over else ""
             raise ValueError(f"{path} holds no TOAs{hint}; give a tim file in tempo2's FORMAT 1")
         if self._passed_over:
-            warnings.warn(f"passed over {listing(self._passed_over, 3)}: neither a TOA nor a command", stacklevel=2)
+            warnings.warn(
+                f"passed over {listing(self._passed_over, 3)}, as tempo2 would: such a line is neither a TOA nor a "
+                "command, or it begins with C, which makes it a comment",
+                stacklevel=2,
+            )
 
     def for_pint(self) -> str:
         """Return the text of one file with all the TOAs."""
@@ -82,11 +86,14 @@ class TimFile:
         skipping = False
         for number, line in enumerate(text.split("\n"), 1):
             words, place = line.split(), f"{path}, line {number}"
-            if not words or words[0].startswith("#") or line.startswith("C" if self._by_tempo2 else ("C ", "CC ")):
+            if not words or words[0].startswith("#") or line.startswith(("C ", "CC ")):
                 continue
             command = words[0].upper()
             if command in ("SKIP", "NOSKIP") or skipping:
                 skipping = command != "NOSKIP"
+            elif self._by_tempo2 and line.startswith("C"):
+                if _FREE_FORMAT.match(line):  # commented out without a space, or a name such as CHIME's?
+                    self._passed_over.append(place)
             elif (free or len(line) > 80) and _FREE_FORMAT.match(line):
                 self._add(_free_format_toa(words, settings, place))
             elif command == "END":

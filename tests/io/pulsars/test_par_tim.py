@@ -209,7 +209,7 @@ def test_residuals_that_fill_the_period_get_a_warning_despite_large_errors(tmp_p
 
 
 def test_a_line_that_tempo2_passes_over_is_pointed_out(tmp_path):
-    with pytest.warns(UserWarning, match=r"passed over .*a\.tim, line 6: neither"):
+    with pytest.warns(UserWarning, match=r"passed over .*a\.tim, line 6, .*line 7, as tempo2 would"):
         assert len(read(tmp_path, BY_TEMPO2, TIM + " -padd 0.5\nCobs 1400 55400.0 2.0 @\n").toas) == 4
 
 

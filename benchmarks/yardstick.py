@@ -1,7 +1,7 @@
 """The unit of every speed ratio: upstream's `compute_os`, at the faster of one BLAS thread and one for each core."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic as Upstream
 from threadpoolctl import threadpool_limits
 
-from .measure import seconds
+from .measure import header, row, seconds
 
-__all__ = ["THREADS", "Yardstick"]
+__all__ = ["THREADS", "Upstream", "Yardstick", "each"]
 
 THREADS = sorted({1, os.cpu_count() or 1})
+_WARM_UP = 16  # draws before the clock starts, enough to reach every worker; the first call has its own benchmark
 
 
 class Yardstick:
@@ -25,7 +26,7 @@ class Yardstick:
 
     def __init__(self, psrs: Sequence[Any], pta: Any, draws: Iterable[Mapping[str, Any]], **options: Any) -> None:
         self._upstream, self._draws = Upstream(psrs, pta=pta, **options), cycle(draws)
-        self._median(1, 1)  # the first call has its own benchmark
+        self._median(1, 1)
         self.trials = {threads: self._median(threads, 5) for threads in THREADS}
         self.threads = min(self.trials, key=self.trials.__getitem__)
 
@@ -37,6 +38,33 @@ class Yardstick:
         """Return the median time of a call, at the faster thread setting."""
         return self._median(self.threads, calls)
 
+    def compare(self, jobs: Mapping[str, tuple[Callable[[int], Any], int]], rounds: int, calls: int = 9) -> float:
+        """Print each job's time per draw against upstream's, in interleaved rounds, and return upstream's median.
+
+        A job is a function that does so many draws, and the number that it does in a round.
+        """
+        for job, count in jobs.values():
+            job(min(count, _WARM_UP))
+        unit: list[float] = []
+        times: dict[str, list[float]] = {name: [] for name in jobs}
+        for _ in range(rounds):
+            unit.append(self.seconds(calls))
+            for name, (job, count) in jobs.items():
+                times[name].append(seconds(job, count) / count)
+        print(f"{self}\n")
+        header("Work", "Per draw", "Faster than upstream", "Range over rounds")
+        row("Upstream's `compute_os`", f"{1e3 * np.median(unit):.1f} ms", "", "")
+        for name, own in times.items():
+            low, middle, high = np.percentile(np.divide(unit, own), [0, 50, 100])
+            row(name, f"{1e3 * np.median(own):.1f} ms", f"{middle:.1f}×", f"{low:.1f}–{high:.1f}")
+        return float(np.median(unit))
+
     def _median(self, threads: int, calls: int) -> float:
         with threadpool_limits(threads, "blas"):
             return float(np.median([seconds(self._upstream.compute_os, dict(next(self._draws))) for _ in range(calls)]))
+
+
+def each(function: Callable[..., Any], draws: Iterable[Mapping[str, Any]], **options: Any) -> Callable[[int], Any]:
+    """Return a job for `Yardstick.compare` that calls the function with one draw after another."""
+    following = cycle(draws)
+    return lambda count: [function(next(following), **options) for _ in range(count)]

@@ -25,7 +25,7 @@ _ATTEMPTS = 3  # a second is rare, and has the first one's bound to go by
 _RETRY_AIM = 0.3  # of the allowed error, since a bound does not fall quite in step with what is left out
 _BLIND_RETRY = 100  # the bound that is assumed, in allowed errors, where an attempt gave none
 _VALUE_TOLERANCE = 1e-8  # the rounding in X and Z of real pulsars
-_VALUE_SENSITIVITY = 100  # the value's error over κ² times the share of B left out; up to 20 on the reference pulsars
+_VALUE_SENSITIVITY = 100  # the value's error over κ² times the share of B left out; generous, as a miss is dear
 
 
 def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Detection:
@@ -77,8 +77,7 @@ def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple
         shares = [own / own.sum() for own in (couplings, *(template.couplings() for template in templates))]
         kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * inverse**2))
         truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, float)
-        spread = math.sqrt(truncated.variance)  # no two eigenvalues differ by more than √(2 tr Q²)
-        if truncated.value_error(spread) <= _VALUE_TOLERANCE:
+        if truncated.value_error(2 * inverse) <= _VALUE_TOLERANCE:  # NPMV's eigenvalues lie within ±κ
             scale = 1 / math.sqrt(truncated.variance)
             return np.multiply(truncated.filter, scale, out=truncated.filter), kept, truncated.value
         del truncated

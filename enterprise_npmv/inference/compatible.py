@@ -1,6 +1,7 @@
 """The estimates of enterprise_extensions' OptimalStatistic, on the reduced model."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._types import Array, Params
 from ..pairs.estimates import fit_patterns, pair_correlations
 from ..pta.parameters import Values
 from ..pta.templates import template_for
+from ..runs.analysis import Analysis
 from ..runs.draws import Draws
 from ..runs.threads import blas_threads_for
 from ..shortcut.evaluate import value_and_response
@@ -60,7 +62,7 @@ class CompatibleStatistic(Modelled):
         --------
         >>> xi, rho, sig, OS, OS_sig = stat.compute_os(params)
         """
-        return self._estimate(self._values(params), psd, fgw)
+        return self._estimate(self._analysis(), self._values(params), psd, fgw)
 
     def compute_noise_marginalized_os(
         self, chain: Any, param_names: Sequence[str] | None = None, N: int = 10000
@@ -199,10 +201,11 @@ class CompatibleStatistic(Modelled):
     def _estimator(self) -> Callable[[Values], Estimate]:
         if self._overrides("compute_os"):
             return lambda values: self.compute_os(params=self._as_params(values))
-        return self._estimate
+        return partial(self._estimate, self._analysis())
 
-    def _estimate(self, values: Values, psd: str = "powerlaw", fgw: float | None = None) -> Estimate:
-        analysis = self._analysis()
+    def _estimate(
+        self, analysis: Analysis, values: Values, psd: str = "powerlaw", fgw: float | None = None
+    ) -> Estimate:
         template = template_for(analysis.model, values, psd, fgw, self.gamma_common)
         from_pairs = self.statistic in ("df", "dfcc")
         if not from_pairs and psd == "powerlaw":

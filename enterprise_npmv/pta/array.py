@@ -10,7 +10,7 @@ from .._types import Array
 from .background import Background
 from .collection import PulsarSignals
 from .common import check_names, find_common, sky_positions
-from .parameters import OwnValues, Parameters, Values
+from .parameters import Parameters, Values
 from .products import Products
 from .pulsar import PulsarModel
 from .stack import Stack, Stacks
@@ -86,8 +86,7 @@ class ArrayModel:
         """Return a hash of the data, the names and the constants, which is the same on every machine."""
         digest = hashlib.sha256(repr((self.names, self.signal, sorted(self.parameters.sampled.items()))).encode())
         for name, value in sorted(self.parameters.constants().items()):
-            numbers = value.values if isinstance(value, OwnValues) else value
-            digest.update(name.encode() + np.array(numbers, dtype="<f8").tobytes())
+            digest.update(name.encode() + np.array(value, dtype="<f8").tobytes())
         for pulsar in self.pulsars:
             digest.update(pulsar.signals.residuals.astype("<f8").tobytes())
         return digest.hexdigest()

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._caller import caller_level
 from .._checks import listing
-from .._types import Params
+from .._types import Array, Params
 from .names import describes_noise, has_no_effect, may_be_minus_infinity, other_equad, spellings
 
 __all__ = ["OwnValues", "Parameters", "Values", "pulsar_of", "warn_of_unused"]
@@ -24,6 +24,10 @@ class OwnValues:
     """Stands for constants of one name and different values. Each signal then keeps its own, as in enterprise."""
 
     values: tuple[Any, ...]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """Return the values, for hashes and records."""
+        return np.array(self.values, dtype=dtype)
 
 
 class Parameters:
@@ -79,7 +83,9 @@ class Parameters:
 
         overridden = []
         for name in values.keys() & given.keys():
-            if (entry := given[name]) is not None and not isinstance(entry, OwnValues):
+            if isinstance(entry := given[name], float) and isinstance(values[name], float) and entry == values[name]:
+                continue  # as are hundreds, when params holds the whole noise file
+            if entry is not None and not isinstance(entry, OwnValues):
                 own = values[name].values if isinstance(values[name], OwnValues) else (values[name],)
                 values[name] = value = _checked(name, entry, len(own[0]) if isinstance(own[0], tuple) else None)
                 if own not in ((None,), (value,)) and not np.allclose(value, own, rtol=1e-9, atol=0):

@@ -34,9 +34,7 @@ class PriorTable:
 
     def evaluate(self, values: Values) -> tuple[Array, list[tuple[int, Array, Array]]]:
         """Return the table, and the row, columns and square root of each dense prior, whose table entries are 1."""
-        settings = np.array([values[name] for _, name in self._settings])
-        if settings.dtype == object:
-            settings = np.array([process.value(values, name) for process, name in self._settings], dtype=float)
+        settings = np.array([process.value(values, name) for process, name in self._settings], dtype=float)
         amplitudes, indices = settings[::2] * (2 * math.log(10)), settings[1::2]
         logs = self._log_unit + amplitudes[self._owners] + self._slope * indices[self._owners]
         if logs.max(initial=0) > 300:

@@ -132,9 +132,9 @@ class Process:
 
     def value(self, values: Values, name: str) -> Any:
         """Return `values[name]`, or this process's own constant where those of that name differ."""
-        if isinstance(values[name], OwnValues):
+        if type(value := values[name]) is OwnValues:
             return next(parameter.value for parameter in self.signal._params.values() if parameter.name == name)
-        return values[name]
+        return value
 
     def basis(self, values: Values) -> Array:
         basis = self.built(values).get_basis(arguments(values, self.basis_names))

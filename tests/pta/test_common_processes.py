@@ -103,8 +103,9 @@ def test_simulated_backgrounds_on_an_fft_basis_have_the_models_amplitude(small, 
         stat.hypotheses(params).signal_distribution("dfcc"),
         stat.hypotheses(params).null_distribution("dfcc"),
     )
-    simulator, rng = stat._simulator(params), np.random.default_rng(0)
-    values = [stat.detect(params, "dfcc", residuals=simulator.draw(rng, True)).value for _ in range(150)]
+    rng = np.random.default_rng(0)
+    simulated = (stat.simulate_residuals(params, rng, correlated=True) for _ in range(150))
+    values = [stat.detect(params, "dfcc", residuals=residuals).value for residuals in simulated]
     error = signal.std() / null.std() / np.sqrt(150)
     assert abs(np.mean(values) - signal.mean() / null.std()) < 3 * error < np.mean(values)
 

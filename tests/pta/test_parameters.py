@@ -107,8 +107,11 @@ def test_constants_of_one_name_keep_their_own_values(small, signals, constants):
         return pta
 
     params = draw(make_pta(), 0)
-    found = NPMVStatistic(psrs, pta=make_pta(), signal="gw").detect(params)
-    assert_allclose(found.value, DenseArray(psrs, make_pta(), params).test("npmv")[0], rtol=1e-6)
+    stat, dense = NPMVStatistic(psrs, pta=make_pta(), signal="gw"), DenseArray(psrs, make_pta(), params)
+    found = stat.detect(params).value, stat.empirical_null(params, N=2, progress=False).value
+    assert_allclose(found, dense.test("npmv")[0], rtol=1e-6)
+    fit = stat.pairs(params).fit(["hd"], pair_covariance=False)
+    assert_allclose(fit.amplitudes / fit.errors, dense.test("dfcc")[0], rtol=1e-6)
 
 
 def test_a_sampled_parameter_with_a_value_keeps_it_unless_given(small, stat, chain):

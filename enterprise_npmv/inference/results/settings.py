@@ -14,7 +14,7 @@ def recorded_params(values: Params) -> dict[str, Any]:
 
     def plain(value: Any) -> Any:
         if np.ndim(value):
-            return [plain(entry) for entry in value]
+            return [plain(entry) for entry in np.asarray(value)]
         return float(value) if np.isfinite(value) else str(float(value))
 
     return {name: plain(value) for name, value in values.items()}

@@ -11,9 +11,13 @@ if TYPE_CHECKING:
     from .chi2 import GeneralizedChi2
     from .inference.detection_statistic import DetectionStatistic
     from .inference.results.base import Results
+    from .inference.results.calibrated import CalibratedDetection
+    from .inference.results.correlations import BinnedCorrelations, PatternFit, Spectrum
     from .inference.results.empirical import EmpiricalNull
     from .inference.results.loading import load_results
     from .inference.results.marginalized import MarginalizedDetection
+    from .inference.results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
+    from .inference.results.pairs import Pairs
     from .inference.statistic import NPMVStatistic, OptimalStatistic
     from .io.chains import Chain, read_chain
     from .io.noise import read_noise
@@ -24,6 +28,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FIVE_SIGMA",
+    "BinnedCorrelations",
+    "CalibratedDetection",
     "Calibration",
     "Chain",
     "Detection",
@@ -32,12 +38,18 @@ __all__ = [
     "GeneralizedChi2",
     "GoodnessOfFit",
     "Hypotheses",
+    "MarginalizedBins",
     "MarginalizedDetection",
+    "MarginalizedFit",
+    "MarginalizedSpectrum",
     "ModelFitWarning",
     "NPMVStatistic",
     "OptimalStatistic",
+    "Pairs",
+    "PatternFit",
     "Results",
     "SimulatedArray",
+    "Spectrum",
     "__version__",
     "default_model",
     "load_results",
@@ -54,9 +66,13 @@ _HOMES = {
     "checks.fit": ("GoodnessOfFit", "ModelFitWarning"),
     "inference.detection_statistic": ("DetectionStatistic",),
     "inference.results.base": ("Results",),
+    "inference.results.calibrated": ("CalibratedDetection",),
+    "inference.results.correlations": ("BinnedCorrelations", "PatternFit", "Spectrum"),
     "inference.results.empirical": ("EmpiricalNull",),
     "inference.results.loading": ("load_results",),
     "inference.results.marginalized": ("MarginalizedDetection",),
+    "inference.results.marginalized_correlations": ("MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"),
+    "inference.results.pairs": ("Pairs",),
     "inference.statistic": ("NPMVStatistic", "OptimalStatistic"),
     "io.chains": ("Chain", "read_chain"),
     "io.noise": ("read_noise",),

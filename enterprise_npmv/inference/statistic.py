@@ -2,11 +2,12 @@
 
 from .checking import Checking
 from .correlating import Correlating
+from .sampling import Sampling
 
 __all__ = ["NPMVStatistic", "OptimalStatistic"]
 
 
-class OptimalStatistic(Checking, Correlating):
+class OptimalStatistic(Sampling, Checking, Correlating):
     """enterprise_extensions' `OptimalStatistic`, with a choice of statistic and exact p-values.
 
     It takes upstream's arguments, and by keyword:

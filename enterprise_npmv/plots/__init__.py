@@ -1,5 +1,6 @@
 """Figures for a paper. Each function draws on the axes that it is given, or on new ones, and returns them."""
 
+from .calibration import plot_calibration, plot_replicas
 from .correlations import plot_binned, plot_correlations, plot_legendre
 from .marginalized import plot_marginalized_p_values, plot_marginalized_values
 from .null import plot_null
@@ -8,11 +9,13 @@ from .spectrum import plot_spectrum
 
 __all__ = [
     "plot_binned",
+    "plot_calibration",
     "plot_correlations",
     "plot_legendre",
     "plot_marginalized_p_values",
     "plot_marginalized_values",
     "plot_null",
+    "plot_replicas",
     "plot_roc",
     "plot_roc_ratio",
     "plot_spectrum",

@@ -14,7 +14,7 @@ from .checkpoint import RunIdentity
 from .draws import Draws
 from .executors import Job, Resident
 from .runner import Rows, Run, Runner
-from .tasks import Measure, measure_draws
+from .tasks import Measure, map_batch
 
 __all__ = ["ChosenRows"]
 
@@ -77,7 +77,7 @@ class ChosenRows:
         def unevaluated(batch: Sequence[int]) -> tuple[Any, ...]:
             return [values(row) for row in batch], measure, null
 
-        job = Job(measure_draws, evaluated)
+        job = Job(map_batch, evaluated)
         if self._model_is_the_cost():
             job = Job(_evaluate_and_measure, unevaluated, Resident(analysis, analysis.key()))
         return run.compute(job, self.rows.tolist(), 4 if len(analysis.positions) <= 100 else 1, label)
@@ -92,4 +92,4 @@ class ChosenRows:
 
 
 def _evaluate_and_measure(batch: Sequence[Values], measure: Measure, null: str, analysis: Analysis) -> Rows:
-    return measure_draws([analysis.evaluate(values, null) for values in batch], measure)
+    return map_batch([analysis.evaluate(values, null) for values in batch], measure)

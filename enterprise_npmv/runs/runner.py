@@ -95,12 +95,15 @@ class Run:
 
         with progress_bar(self._runner.progress, self._label, len(self._items), done) as bar:
             for batch, rows in completed(self._runner.executor, job, batches):
-                results = dict(zip(batch, rows, strict=True))
-                if self._checkpoint is not None:
-                    self._checkpoint.record(results)
-                self.finished.update(results)
+                self._keep(dict(zip(batch, rows, strict=True)))
                 bar.update(len(batch))
         return [self.finished[item] for item in items]
+
+    def remember(self, item: int, function: Callable[[], list[float]]) -> list[float]:
+        """Return one item that is computed in this process."""
+        if item not in self.finished:
+            self._keep({item: function()})
+        return self.finished[item]
 
     def save(self) -> str:
         """See that the finished items are in a checkpoint, a temporary one if need be, and say how to resume."""
@@ -113,6 +116,11 @@ class Run:
         for _, alike in groupby(self.finished.items(), lambda entry: len(entry[1])):
             rescue.record(dict(alike))
         return f"{saved} the temporary checkpoint {path}"
+
+    def _keep(self, results: dict[int, list[float]]) -> None:
+        if self._checkpoint is not None:
+            self._checkpoint.record(results)
+        self.finished.update(results)
 
     def _count(self) -> str:
         return f"{len(self._items & self.finished.keys())} of {len(self._items)} items ({self._label})"

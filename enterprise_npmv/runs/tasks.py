@@ -1,15 +1,23 @@
-"""The work on a chain's draws that goes to an executor. It imports nothing of enterprise."""
+"""The work that goes to an executor. It imports nothing of enterprise."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
 
 from .._types import Array
+from ..posterior.sampler import Sampler
+from ..posterior.tuning import Tuning
 from ..shortcut import evaluate
 from ..shortcut.modes import Modes
 from .threads import single_blas_thread
 
-__all__ = ["Draw", "Measure", "detect_draw", "measure_draws"]
+__all__ = ["Draw", "Measure", "advance_chain", "detect_draw", "map_batch", "same_sampler"]
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +38,21 @@ class Draw:
 Measure = Callable[[Draw], list[float]]
 
 
-def measure_draws(draws: Sequence[Draw], measure: Measure) -> list[list[float]]:
-    """Return the numbers of each draw."""
+def map_batch(batch: Sequence[Item], function: Callable[[Item], Outcome]) -> list[Outcome]:
+    """Apply the function to each item, with the same rounding wherever it runs."""
     with single_blas_thread():
-        return [measure(draw) for draw in draws]
+        return [function(item) for item in batch]
+
+
+def advance_chain(sampler: Sampler, data: Array, leg: tuple[Array, int, int, Tuning, np.random.SeedSequence]) -> Array:
+    """Return the next states of one chain, from its latest, their number and spacing, a tuning and a seed."""
+    theta, draws, spacing, tuning, seed = leg
+    return sampler.run(theta, data, draws, spacing, tuning, np.random.default_rng(seed))
+
+
+def same_sampler(sampler: Sampler, held: None) -> Sampler:
+    """Serve replicas whose held parameters are all alike, without the enterprise model."""
+    return sampler
 
 
 def detect_draw(names: Sequence[str], rtol: float, fap: float, draw: Draw) -> list[float]:

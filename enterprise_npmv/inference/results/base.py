@@ -29,7 +29,9 @@ class SavedResult:
     fit: GoodnessOfFit | None = None
 
     def __repr__(self) -> str:
-        numbers = ", ".join(f"{name}={getattr(self, name):.4g}" for name in self._summary)
+        return self._titled(", ".join(f"{name}={getattr(self, name):.4g}" for name in self._summary))
+
+    def _titled(self, numbers: str) -> str:
         misfit = "" if self.fit is None or self.fit.passed else ", MODEL DOES NOT FIT"
         return f"{type(self).__name__}({self.statistic!r}, {numbers}{misfit})"
 

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias, get_args
 
 from ...io.results import read_results
 from .base import Results
+from .calibrated import CalibratedDetection
 from .correlations import BinnedCorrelations, PatternFit, Spectrum
 from .empirical import EmpiricalNull
 from .marginalized import MarginalizedDetection
@@ -14,6 +15,7 @@ __all__ = ["load_results"]
 
 Saved: TypeAlias = (
     MarginalizedDetection
+    | CalibratedDetection
     | EmpiricalNull
     | PatternFit
     | BinnedCorrelations

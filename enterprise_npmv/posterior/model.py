@@ -1,0 +1,113 @@
+"""An array under the CURN null, once everything whose prior is not sampled has been eliminated."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..shortcut.modes import Modes
+from .likelihood import Conditional, edges_of, matrix_root
+from .priors import Priors
+from .spectra import Spectra, Term
+
+__all__ = ["ReducedArray"]
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedArray:
+    """Each pulsar's G = TᵀK⁻¹T, the priors of the columns T, and the prior of the free parameters θ.
+
+    Data are the pulsars' d = TᵀK⁻¹r, end to end. The common process has the first columns of every pulsar, and
+    `common` are its terms. Unless `signal` is None, the spectrum that is tested for is not theirs but its result:
+    for each pulsar the variances, or a root of their covariance matrix.
+    """
+
+    grams: Sequence[Array]
+    common: Sequence[Term]
+    noise: Sequence[Term]
+    priors: Priors
+    correlation: Array
+    signal: Callable[[Array], Array] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the work arrays behind, whose views would not survive."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    @property
+    def terms(self) -> list[Term]:
+        return [*self.common, *self.noise]
+
+    @cached_property
+    def edges(self) -> Array:
+        return edges_of(map(len, self.grams))
+
+    def spectra(self, terms: Sequence[Term]) -> Spectra:
+        return Spectra(terms, self.edges, self.priors.start.size)
+
+    def log_likelihood(self, theta: Array, data: Array) -> float:
+        """Return the log-likelihood up to a constant."""
+        prior, pulsars = self._prior(theta), range(len(self.grams))
+        self._all_columns.condition(data, prior, pulsars)
+        return float(self._all_columns.log_likelihoods(prior, pulsars).sum())
+
+    def modes(self, theta: Array, data: Array) -> Modes:
+        """Return what a test needs. Its `projection` is for the common process's own columns."""
+        prior, count = self._prior(theta), self.common[0].columns.size
+        self._common_columns.condition(data, prior, range(len(self.grams)))
+        d, G = self._common_columns.products()
+        covariance = np.zeros_like(G)
+        np.einsum("pii->pi", covariance)[:] = prior.variances[self._common_places]
+        for term, matrix in prior.blocks:
+            if term in self.common:
+                covariance[term.pulsar] += matrix
+        # X and Z are (I + Gφ)⁻¹ times d and G. Scaling the rows keeps the pivoting sound.
+        scale = 1 / np.sqrt(np.einsum("pii->pi", G).clip(1e-300))[:, :, None]
+        solved = np.linalg.solve(scale * (np.eye(count) + G @ covariance), scale * np.dstack([G, d]))
+        X, Z = solved[:, :, -1], (solved[:, :, :-1] + solved[:, :, :-1].transpose(0, 2, 1)) / 2
+
+        signal = self._common_prior(theta).variances[self._common_places] if self.signal is None else self.signal(theta)
+        if signal.ndim == 2:
+            return Modes.whiten(X, Z, signal, self.correlation)
+        turned = signal.transpose(0, 2, 1)
+        modes = Modes.whiten((turned @ X[:, :, None])[:, :, 0], turned @ Z @ signal, np.ones(X.shape), self.correlation)
+        return replace(modes, projection=modes.projection @ turned)
+
+    def simulate(self, theta: Array, rng: np.random.Generator) -> Array:
+        """Return data d = Gc + n of a null universe, with the coefficients c from their priors and n ~ N(0, G)."""
+        prior = self._prior(theta)
+        coefficients = np.split(np.sqrt(prior.variances) * rng.standard_normal(self.edges[-1]), self.edges[1:-1])
+        for term, matrix in prior.blocks:
+            coefficients[term.pulsar][term.columns] += matrix_root(matrix) @ rng.standard_normal(len(matrix))
+        parts = zip(self.grams, self._gram_roots, coefficients, strict=True)
+        return np.concatenate([G @ c + root @ rng.standard_normal(len(G)) for G, root, c in parts])
+
+    def response(self, coefficients: Array) -> Array:
+        """Return what these coefficients of the common process, one row a pulsar, add to the data."""
+        return np.concatenate([G[:, : c.size] @ c for G, c in zip(self.grams, coefficients, strict=True)])
+
+    @cached_property
+    def _prior(self) -> Spectra:
+        return self.spectra(self.terms)
+
+    @cached_property
+    def _common_prior(self) -> Spectra:
+        return self.spectra(self.common)
+
+    @cached_property
+    def _common_places(self) -> Array:
+        return self.edges[:-1, None] + self.common[0].columns
+
+    @cached_property
+    def _all_columns(self) -> Conditional:
+        return Conditional(self.grams, {row: np.arange(len(gram)) for row, gram in enumerate(self.grams)})
+
+    @cached_property
+    def _common_columns(self) -> Conditional:
+        return Conditional(self.grams, {term.pulsar: term.columns for term in self.common})
+
+    @cached_property
+    def _gram_roots(self) -> list[Array]:
+        return [matrix_root(gram) for gram in self.grams]

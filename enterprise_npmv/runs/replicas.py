@@ -1,0 +1,83 @@
+"""The run of replicas that calibrates a test over a chain."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import listing
+from .._types import Array
+from ..posterior.replicas import Replicator, pilot
+from ..posterior.sampler import Sampler
+from ..posterior.tilts import Tilts
+from ..posterior.tuning import Tuning
+from ..pta.parameters import Values
+from ..pta.reduced import Reducer
+from .executors import Job, Resident
+from .rows import ChosenRows
+from .runner import Run
+from .tasks import map_batch, same_sampler
+
+__all__ = ["ReplicaRun"]
+
+_PILOT = -1  # its item in the checkpoint. A chain's rows count up from 0, and the replicas down from here.
+
+
+class ReplicaRun:
+    """Replicas whose truths are the chosen rows.
+
+    They refit what the chain sampled and the sampler can. What has one value in all `usable` rows was not sampled.
+    """
+
+    def __init__(self, chosen: ChosenRows, usable: Array) -> None:
+        self._chosen, model = chosen, chosen.analysis.model
+        varying = chosen.draws.varying(usable)
+        self._reducer = Reducer(model, model.parameters.sampled.keys() - varying)
+        self.held = sorted({*model.parameters.sampled, *varying} - self._reducer.layout.places.keys())
+        self._one_array = self._reducer.inputs.isdisjoint(varying)
+
+    def compute(self, run: Run, names: Sequence[str], sigmas: Sequence[float], count: int) -> tuple[Array, int]:
+        """Return each replica's log weight and mean σs, tilted towards `sigmas`, and the sweeps between its draws."""
+        rows, values, seed = self._chosen.rows, self._chosen.draws.values, self._chosen.choice["seed"]
+        layout, first = self._reducer.layout, values(rows[0])
+        sampler_at = partial(_sampler_at, self._reducer, self._chosen.analysis.correlation)
+        sampler = sampler_at(first)
+        thetas = (layout.vector(values(row)) for row in rows)
+        tuning = Tuning.first(thetas, layout.size, sampler.shared)
+        self._check_priors(sampler, tuning.archive)
+
+        spacing, trusted, *efforts = run.remember(
+            _PILOT, lambda: pilot(sampler, self._reducer.data(first), tuning, seed)
+        )
+        if not trusted:
+            warnings.warn(
+                "the sampler mixes slowly on this model, so the replicas may not be fully refitted, which makes the "
+                "calibrated p-value too large",
+                stacklevel=3,
+            )
+
+        def prepare(batch: Sequence[int]) -> tuple[Any, ...]:
+            truths = {index: values(rows[index]) for index in (_PILOT - 1 - item for item in batch)}
+            return ([(i, layout.vector(own), None if self._one_array else own) for i, own in truths.items()],)
+
+        source = partial(same_sampler, sampler) if self._one_array else sampler_at
+        tilts, tuning = Tilts(min(sigmas), max(sigmas), count), replace(tuning, efforts=np.array(efforts))
+        resident = Resident(Replicator(source, names, tilts, int(spacing), tuning, seed))
+        items = [_PILOT - 1 - index for index in range(count)]
+        return np.array(run.compute(Job(map_batch, prepare, resident), items, 1, "replicas")), int(spacing)
+
+    def _check_priors(self, sampler: Sampler, thetas: Array) -> None:
+        excluded = np.any([sampler.array.priors.excluded(theta) for theta in thetas], axis=0)
+        if names := [name for name, place in self._reducer.layout.places.items() if excluded[place].any()]:
+            warnings.warn(
+                f"the chain has values of {listing(names)} outside the PTA's priors. The replicas are refitted under "
+                "those priors, so build the PTA with the ones that the chain was sampled under",
+                stacklevel=4,
+            )
+
+
+def _sampler_at(reducer: Reducer, correlation: Array, values: Values) -> Sampler:
+    return Sampler(reducer.array(values, correlation))

@@ -5,10 +5,10 @@ from typing import Any
 
 from enterprise_extensions import models
 
-from enterprise_npmv import read_noise, read_pulsars
+from enterprise_npmv import Chain, OptimalStatistic, read_noise, read_pulsars
 from scripts.reference_data import DATA
 
-__all__ = ["DATA", "best_fit", "load"]
+__all__ = ["DATA", "best_fit", "load", "posterior"]
 
 if not (DATA / "ng15").is_dir():
     sys.exit("this benchmark needs the reference data (see docs/checks.md); set ENTERPRISE_NPMV_DATA to its folder")
@@ -22,3 +22,8 @@ def load(gamma: float | None) -> tuple[list[Any], Any]:
 
 def best_fit() -> dict[str, Any]:
     return read_noise(DATA / "ng15" / "optstat_ml_gamma4p33.json")
+
+
+def posterior(stat: OptimalStatistic, draws: int = 200) -> Chain:
+    """Return a chain of this model, the same at every call. The sampler makes no fewer than the default."""
+    return stat.sample_noise(draws, seed=0, progress=False)

@@ -36,7 +36,7 @@ def marginalize_others(grams: Sequence[Array], data: Array, variances: Array, co
     failed = [lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)[1] for matrix in bordered]
     halves = bordered[:, :others, others:]
     absorbed = halves[:, :, :count].transpose(0, 2, 1) @ halves
-    for row in np.flatnonzero(failed):
+    for row in np.flatnonzero(failed).tolist():
         absorbed[row] = _absorbed_by_lu(grams[row], data[row], diagonal[row, :others], count)
     return own - absorbed
 

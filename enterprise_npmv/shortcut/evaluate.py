@@ -76,7 +76,7 @@ def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple
     if inverse is not None and (couplings := modes.couplings()).any():
         shares = [own / own.sum() for own in (couplings, *(template.couplings() for template in templates))]
         kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * inverse**2))
-        truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, float)
+        truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, np.float64)
         if truncated.value_error(2 * inverse) <= _VALUE_TOLERANCE:  # NPMV's eigenvalues lie within ±κ
             scale = 1 / math.sqrt(truncated.variance)
             return np.multiply(truncated.filter, scale, out=truncated.filter), kept, truncated.value

@@ -8,11 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from .._types import Array
 from .modes import Modes
-from .truncation import Truncated, rounding, strongest
+from .truncation import Precision, Truncated, rounding, strongest
 
 __all__ = ["Plan", "Planner"]
 
@@ -44,7 +43,7 @@ class Plan:
 
     kept: Array
     dropped: float
-    dtype: DTypeLike
+    dtype: Precision
     corner_error: float
     work: float
 
@@ -81,14 +80,14 @@ class Planner:
         self._spent += plan.work
         return plan if plan.work < _WORTHWHILE else None
 
-    def _precision(self, error: float) -> DTypeLike | None:
+    def _precision(self, error: float) -> Precision | None:
         """Return the cheapest type whose rounding fits in this error."""
         for dtype in (np.float32, np.float64) if self._total > _LEAST_SINGLE else (np.float64,):
             if self._to_rounding * rounding(dtype, self._inverse) < _ROUNDING_SHARE * error:
                 return dtype
         return None
 
-    def _plan(self, truncation_error: float, corner_error: float, dtype: DTypeLike) -> Plan:
+    def _plan(self, truncation_error: float, corner_error: float, dtype: Precision) -> Plan:
         kept = strongest(self._couplings, truncation_error / self._sensitivity * self._total)
         work = _work(int(kept.sum())) * (_SINGLE_WORK if dtype is np.float32 else 1) + _work(_OVERHEAD_MODES)
         return Plan(kept, float(self._couplings[~kept].sum()), dtype, corner_error, work / self._full_work)

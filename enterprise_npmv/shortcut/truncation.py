@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy import linalg
 
 from .._types import Array
@@ -12,7 +11,9 @@ from ..theory.blocks import block_slices, cholesky, invert_in_place, zero_blocks
 from ..theory.filters import SIGNAL
 from .modes import Modes
 
-__all__ = ["Truncated", "inverse_bound", "rounding", "strongest", "truncate"]
+__all__ = ["Precision", "Truncated", "inverse_bound", "rounding", "strongest", "truncate"]
+
+Precision = type[np.floating]
 
 _LAPACK_SIZE = 100  # above this, inverting by halves is faster than LAPACK, whose inverse is poor in matrix products
 _MILD_INVERSE = 10  # inverting by halves squares the condition number, so a nearly singular I + B goes to LAPACK
@@ -69,12 +70,12 @@ def inverse_bound(modes: Modes) -> float:
     return 1 / floor if floor > 0 else math.inf
 
 
-def rounding(dtype: DTypeLike, inverse: float) -> float:
+def rounding(dtype: Precision, inverse: float) -> float:
     """Estimate the relative rounding error of tr Q², given the result of `inverse_bound`."""
-    return _ROUNDINGS * inverse * float(np.finfo(np.dtype(dtype)).eps)
+    return _ROUNDINGS * inverse * float(np.finfo(dtype).eps)
 
 
-def truncate(modes: Modes, name: str, kept: Array, dropped: float, inverse: float, dtype: DTypeLike) -> Truncated:
+def truncate(modes: Modes, name: str, kept: Array, dropped: float, inverse: float, dtype: Precision) -> Truncated:
     """Build the filter `name` between the `kept` modes.
 
     `dropped` is δ, the squared norm of the other rows of B, and `inverse` is the result of `inverse_bound`.

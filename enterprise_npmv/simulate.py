@@ -15,6 +15,7 @@ from scipy.constants import day as DAY
 
 from ._catalogue import CATALOGUE, catalogue_positions
 from ._checks import check_count
+from ._limits import MAX_SIMULATED_PULSARS, MAX_SIMULATED_TOAS
 from ._types import Array
 from .pta.default_model import default_model
 from .theory.correlations import cross_correlations
@@ -31,7 +32,24 @@ _GW_FREQUENCIES, _RED_FREQUENCIES = 14, 30
 
 @dataclass(frozen=True, eq=False)
 class SimulatedArray:
-    """Pulsars with the white `noise` and the `params` that were put into them."""
+    """Simulated pulsars, with the values that were put into them. `simulate_array` makes one.
+
+    Attributes
+    ----------
+    psrs : list of enterprise pulsars
+    noise : dict
+        The white-noise values.
+    params : dict
+        Each pulsar's red noise, and `gw_log10_A`.
+    gamma : float
+        The background's spectral index.
+
+    Examples
+    --------
+    >>> array = simulate_array(5)
+    >>> stat = NPMVStatistic(array.psrs, pta=array.model(), gamma_common=array.gamma)
+    >>> stat.detect(array.params)  # doctest: +SKIP
+    """
 
     psrs: list[Any]
     noise: dict[str, float]
@@ -42,11 +60,31 @@ class SimulatedArray:
         return f"SimulatedArray({len(self.psrs)} pulsars, {sum(len(psr.toas) for psr in self.psrs)} TOAs)"
 
     def model(self) -> Any:
-        """Return the CURN model that describes these data, as an enterprise PTA."""
+        """Build the CURN model that describes these data.
+
+        Returns
+        -------
+        enterprise.signals.signal_base.PTA
+            Its parameters are the keys of `params`.
+
+        Examples
+        --------
+        >>> pta = simulate_array(5).model()
+        """
         return default_model(self.psrs, self.noise, _GW_FREQUENCIES, _RED_FREQUENCIES, self.gamma)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write pulsars/*.feather, noise.json and params.json, for the command line."""
+        """Write pulsars/*.feather, noise.json and params.json, for the command line.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. Files of those names are replaced.
+
+        Examples
+        --------
+        >>> simulate_array(5).save("simulated")  # doctest: +SKIP
+        """
         pulsars = Path(folder) / "pulsars"
         pulsars.mkdir(parents=True, exist_ok=True)
         for psr in self.psrs:
@@ -64,17 +102,50 @@ def simulate_array(
     gamma: float = 13 / 3,
     correlated: bool = True,
     cadence_days: float = 30,
+    extra_years: float = 0,
 ) -> SimulatedArray:
-    """Simulate white noise, ECORR, red noise and a background, with Hellings-Downs correlations if `correlated`.
+    """Simulate a NANOGrav-like array with white noise, ECORR, red noise and a gravitational-wave background.
 
-    Up to 67 pulsars are NANOGrav's, the most sensitive first; any more get random positions. The background has
-    14 Fourier frequencies and the red noise 30, so that `.model()` describes the data exactly.
+    The background has 14 Fourier frequencies and the red noise 30, so that `.model()` describes the data exactly.
+
+    Parameters
+    ----------
+    n_pulsars : int, default 67
+        From 2 to 2,000. Up to 67 are NANOGrav's, the most sensitive first; any more get random positions.
+    seed : int or None, default 0
+        Fixes the noise values and the realization.
+    amplitude : float, default 2.1e-15
+        The background's strain A at a frequency of one a year; not its logarithm.
+    gamma : float, default 13/3
+        The background's spectral index.
+    correlated : bool, default True
+        Give the background Hellings-Downs correlations. Without them the data follow the CURN null.
+    cadence_days : float, default 30
+        The time between observations, at most 180. The array may have up to ten million TOAs.
+    extra_years : float, default 0
+        Time every pulsar for this much longer than the 15-year data set does, at most 100.
+
+    Returns
+    -------
+    SimulatedArray
+
+    Examples
+    --------
+    >>> simulate_array(5, seed=1, cadence_days=150)  # doctest: +SKIP
     """
-    count = check_count(n_pulsars, "n_pulsars", least=2)
+    count = check_count(n_pulsars, "n_pulsars", least=2, most=MAX_SIMULATED_PULSARS)
     if not (0 < amplitude < math.inf and math.isfinite(gamma) and 0 < cadence_days <= 180):
         raise ValueError("amplitude must be positive (A itself, not log10_A), gamma finite and cadence_days 0 to 180")
+    if not 0 <= extra_years <= 100:
+        raise ValueError(f"extra_years must lie between 0 and 100, not {extra_years!r}")
     rng = np.random.default_rng(seed)
     names, positions, spans, precisions = _choose_pulsars(count, rng)
+    spans += extra_years
+    if (toas := _CHANNELS.size * spans.sum() * YEAR / DAY / cadence_days) > MAX_SIMULATED_TOAS:
+        raise ValueError(
+            f"the array would have {toas:.2g} TOAs, above the limit of {MAX_SIMULATED_TOAS:,}; "
+            "raise cadence_days, or lower n_pulsars"
+        )
     psrs = [_observe(*row, cadence_days, rng) for row in zip(names, positions, spans, precisions, strict=True)]
 
     span = get_tspan(psrs)

@@ -2,12 +2,12 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
-from .._checks import check_count
 from .._extras import import_extra
 
 __all__ = ["open_executor"]
@@ -18,16 +18,20 @@ def open_executor(jobs: int | None, scheduler: str | None) -> Iterator[Executor 
     if scheduler is not None:
         with import_extra("distributed", "dask", "--scheduler").Client(scheduler) as client:
             yield client  # a run takes its executor itself
-    elif jobs is not None and check_count(jobs, "--jobs") > 1:
+    elif jobs is not None and jobs > 1:
         # A forked worker would inherit the model's gigabytes and BLAS's threads.
-        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent) as pool:
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+        try:
             yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
     else:
         yield None
 
 
-def _end_with_parent() -> None:
-    """Keep a killed run from leaving its workers behind."""
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and keep a killed run from leaving its workers behind."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -1,87 +1,155 @@
-"""From the command's files to a statistic."""
+"""From the command's files to a statistic, with the parameters or the chain to evaluate it at."""
 
 import argparse
-import inspect
-import runpy
-import sys
+import secrets
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from .._checks import listing
 from ..inference.statistic import OptimalStatistic
-from ..io.noise import embedded_noise, read_noise
+from ..io.chains import Chain, read_chain
+from ..io.noise import embedded_noise, read_noise, read_values
 from ..io.pulsars import read_pulsars
-from ..pta.default_model import default_model
-from ..pta.parameters import Parameters
+from ..pta.names import has_common_name
+from ..pta.parameters import Parameters, warn_of_unused
+from ..runs.checkpoint import stored_seed
+from .model import INDICES, Model, choose_builder, offer_noise_values
 
-__all__ = ["load_statistic"]
+__all__ = ["Setup", "load", "new_seed", "refuse_flags", "sample_chain"]
 
-_INDICES = ("gw_gamma", "crn_gamma")
+_TYPICAL_ROWS = 1000  # enough for a median that is to tell two DM normalizations apart
+_PRIOR_LIKE = 1.5  # the spread of an index that no data constrain is 2.0, under the usual prior from 0 to 7
 
 
-def load_statistic(args: argparse.Namespace, given: dict[str, Any]) -> OptimalStatistic:
-    """Read the pulsars and build the model. `given` holds the parameters, or a chain's names with None for values."""
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A statistic, its `model`, and the `params` or the `chain` if one was given.
+
+    `borrowed` names the parameters that those lack, and that take the noise values.
+    """
+
+    stat: OptimalStatistic
+    model: Model
+    params: dict[str, Any] | None = None
+    chain: Chain | None = None
+    borrowed: tuple[str, ...] = ()
+
+
+def load(args: argparse.Namespace) -> Setup:
+    """Read the small files first, so that a mistake in one does not wait for the pulsars."""
+    entries = {} if getattr(args, "params", None) is None else read_values(args.params, "--params")
+    params = {name: value for name, value in entries.items() if value is not None}
+    _refuse_nulls([name for name in entries.keys() - params.keys() if has_common_name(name)])
     noise = None if args.noise is None else read_noise(args.noise)
-    build = _default_builder(args, given) if args.model is None else _custom_builder(args)
+    if params and noise and _has_white(params) and not _has_white(noise) and _has_common(noise):
+        raise ValueError(
+            f"--noise and --params look swapped: {args.params} holds the white noise, and {args.noise} the common "
+            "process; exchange them"
+        )
+    chain = _read_chain(args) if getattr(args, "chain", None) else None
+    given = params if chain is None else _typical_values(args, chain)
+    build = choose_builder(args, given, is_chain=chain is not None)
+
     psrs = read_pulsars(args.pulsars, allow_pickle=args.allow_pickle)
     noise = embedded_noise(psrs) if noise is None else noise
+    noise.pop("nmodel", None)  # left by the sampler that gave a pulsar's values
+    model = build(psrs, noise)
+    offer_noise_values(model.pta, noise, args.signal)
     limit = {} if args.max_modes is None else {"max_modes": args.max_modes}
-    stat = OptimalStatistic(psrs, pta=build(psrs, noise), gamma_common=None, orf=args.orf, signal=args.signal, **limit)
-    _warn_of_unused(stat, list(given), "--params" if args.params else "the chain")
-    _warn_of_unused(stat, list(noise), "the noise values")
-    return stat
+    orf = getattr(args, "orf", "hd")
+    stat = OptimalStatistic(psrs, pta=model.pta, gamma_common=None, orf=orf, signal=args.signal, **limit)
+
+    parameters = Parameters(stat.pta, stat.signal)
+    warn_of_unused(parameters.unused(noise), "the noise values")
+    nulls = list(entries.keys() - params.keys())
+    _refuse_nulls([nulls[place] for name, place in parameters.locate(nulls).items() if name in parameters.sampled])
+    if params:
+        _require_all(parameters, params)
+    found = parameters.locate(list(given))
+    borrowed = [name for name in parameters.fallbacks if given and name not in found and f"{name}_0" not in found]
+    return Setup(stat, model, params or None, chain, tuple(borrowed))
 
 
-def _default_builder(args: argparse.Namespace, given: dict[str, Any]) -> Any:
-    index = next((name for name in _INDICES if name in given), None)
-    if index is not None and args.gamma is not None and given[index] != args.gamma:
-        raise ValueError(f"--gamma {args.gamma:g} conflicts with the {index} that the other parameters go with")
-    counts = {name: getattr(args, name) for name in ("gw_frequencies", "red_frequencies")}
-    counts = {name: count for name, count in counts.items() if count is not None}
-    gamma = None if index is not None else 13 / 3 if args.gamma is None else args.gamma
-    # White-noise values may come with the parameters or the chain alone, so their names shape the model too.
-    named = {name.replace("_log10_equad", "_log10_tnequad"): None for name in given if name not in _INDICES}
-    return lambda psrs, noise: default_model(psrs, named | noise, gamma=gamma, **counts)
+def refuse_flags(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    """Refuse those of these flags that were given, rather than ignore them."""
+    if stray := [f"--{name}" for name in names if getattr(args, name, None) is not None]:
+        raise ValueError(f"{', '.join(stray)}: {reason}")
 
 
-def _custom_builder(args: argparse.Namespace) -> Any:
-    if any(getattr(args, name) is not None for name in ("gw_frequencies", "red_frequencies", "gamma")):
-        raise ValueError("--gw-frequencies, --red-frequencies and --gamma shape the default model, not that of --model")
-    file, _, name = args.model.rpartition(":")
-    if not Path(file).is_file():
-        raise ValueError(f"--model takes FILE.py:FUNCTION, and {file or args.model!r} is not such a file")
-    sys.path.insert(0, str(Path(file).resolve().parent))  # a pipeline imports its neighbours
-    function = runpy.run_path(file).get(name)
-    if not callable(function):
-        raise ValueError(f"{file} has no function {name!r}")
-    others = list(inspect.signature(function).parameters.values())[1:]
-    by_name = next((other.name for other in others if other.name in ("noise", "noisedict", "noise_dict")), None)
-    by_place = bool(others) and others[0].default is others[0].empty and others[0].kind < others[0].VAR_POSITIONAL
-
-    def build(psrs: Sequence[Any], noise: dict[str, Any]) -> Any:
-        pta = function(psrs, **{by_name: noise}) if by_name else function(psrs, noise) if by_place else function(psrs)
-        if not hasattr(pta, "pulsarmodels"):
-            raise ValueError(f"{args.model} must return an enterprise PTA, not a {type(pta).__name__}")
-        constants = Parameters(pta).constants()
-        own = [key for key, value in constants.items() if value is not None and noise.get(key, value) != value]
-        if own and args.noise is not None:
-            warnings.warn(f"{args.model} keeps its own {listing(own)}, which differ in --noise", stacklevel=1)
-        pta.set_default_params({key: noise[key] for key, value in constants.items() if value is None and key in noise})
-        return pta
-
-    return build
+def new_seed(args: argparse.Namespace) -> int:
+    """Return one seed for all stages of a run: the given one, else the checkpoint's, else a new one."""
+    seed = stored_seed(getattr(args, "checkpoint", None)) if args.seed is None else args.seed
+    return secrets.randbits(32) if seed is None else seed
 
 
-def _warn_of_unused(stat: OptimalStatistic, names: list[str], source: str) -> None:
-    """Point out values that belong to these pulsars or to all, and so hint at a richer model than this one."""
-    used = set(Parameters(stat.pta, stat.signal).locate(names).values())
-    pulsars = set(stat.pta.pulsars)
-    unused = [
-        name
-        for column, name in enumerate(names)
-        if column not in used and name != "nmodel" and ((owner := name.split("_")[0]) in pulsars or owner.isalpha())
-    ]
-    if unused:
-        warnings.warn(f"the model does not use {listing(unused)} from {source}; see --model", stacklevel=1)
+def sample_chain(stat: OptimalStatistic, rows: int, seed: int, executor: Executor | None = None) -> Chain:
+    """Sample the noise. White noise, bases and delays, which the sampler cannot refit, stay at their noise values."""
+    known, held = Parameters(stat.pta, stat.signal).fallbacks, stat._unsampleable()
+    if missing := [name for name in held if name not in known]:
+        raise ValueError(
+            f"{listing(missing)} cannot be sampled here, as white noise, bases and delays must be fixed; "
+            "add them to --noise, or give a --chain that has them"
+        )
+    return stat.sample_noise(rows, seed, fixed={name: known[name] for name in held}, executor=executor)
+
+
+def _has_white(values: dict[str, Any]) -> bool:
+    return any(name.endswith("efac") for name in values)
+
+
+def _has_common(values: dict[str, Any]) -> bool:
+    return any(name.startswith(("gw", "crn_", "curn_")) for name in values)
+
+
+def _refuse_nulls(names: list[str]) -> None:
+    if names:
+        raise ValueError(f"{listing(sorted(names))} is null in --params; give it a number, or remove it")
+
+
+def _require_all(parameters: Parameters, params: dict[str, Any]) -> None:
+    try:
+        parameters.columns(list(params), "--params", warn=False)
+    except ValueError as error:
+        lack = str(error).rpartition("; ")[0]
+        hint = "; a pulsar without red noise needs <pulsar>_red_components: 0" if "_red_noise_" in lack else ""
+        if _has_white(params) and not _has_common(params):
+            hint = ". It looks like a file for --noise"
+        raise ValueError(f"{lack}, and so do the noise values{hint}") from None
+
+
+def _read_chain(args: argparse.Namespace) -> Chain:
+    chain = read_chain(args.chain, names=args.names, burn=args.burn)
+    if chain.names is None and args.model is None and args.gamma is None:
+        raise ValueError("the chain has no parameter names; give them with --names, or fix the model with --gamma")
+    return chain
+
+
+def _typical_values(args: argparse.Namespace, chain: Chain) -> dict[str, Any]:
+    """Return the median of each column that shapes the model."""
+    rows = chain.usable_rows(nmodel=args.nmodel)
+    samples = chain.samples[rows[:: rows.size // _TYPICAL_ROWS + 1]]
+    columns = dict(zip(chain.names or [], samples.T, strict=False))
+    if args.model is None and chain.nmodel is not None and np.ptp(chain.nmodel):
+        _settle_idle_columns(args, columns)
+    return {name: float(np.median(column)) for name, column in columns.items()}
+
+
+def _settle_idle_columns(args: argparse.Namespace, columns: dict[str, Any]) -> None:
+    """A chain of several models has the columns of all of them, and does not tell which are idle in this one."""
+    for index in columns.keys() & set(INDICES):
+        if isinstance(args.gamma, float):
+            del columns[index]
+        elif args.gamma is None and columns[index].std() > _PRIOR_LIKE:
+            raise ValueError(
+                f"{index} spreads like its prior in these rows, so it may belong to another model of the chain; "
+                "give this model's index with --gamma G, or --gamma free if it does sample it"
+            )
+    warnings.warn(
+        "the chain holds several models, and the default model takes all its columns for this one's; "
+        "if they differ in their parameters, give --gamma or --model",
+        stacklevel=1,
+    )

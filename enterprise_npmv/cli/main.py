@@ -1,57 +1,101 @@
 """The entry point: runs a command, prints its report, and turns errors into one line."""
 
 import argparse
-import contextlib
+import importlib
 import json
 import logging
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from .arguments import build_parser
+from .._progress import say
+from .arguments import build_parser, check_limits
+from .destinations import check_destinations, save_all
 
 __all__ = ["main"]
+
+# Each command is the function of its name in this module, which is imported only once the arguments have passed.
+_MODULES = {
+    "demo": "examples",
+    "figures": "examples",
+    "detect": "detecting",
+    "sample": "detecting",
+    "correlations": "correlating",
+    "empirical": "comparing",
+    "roc": "comparing",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     args = build_parser().parse_args(argv)
+    try:
+        with _warnings_as_lines() as warned, _termination_as_interrupt():
+            _run(args, warned)
+    except KeyboardInterrupt as interruption:
+        say("interrupted, with no result")
+        return 128 + (signal.SIGTERM if interruption.args == (signal.SIGTERM,) else signal.SIGINT)
+    except Exception as error:
+        if os.environ.get("ENTERPRISE_NPMV_TRACEBACK"):
+            raise
+        expected = isinstance(error, ValueError | OSError | ImportError)
+        say(f"error: {error if expected else f'{type(error).__name__}: {error}'}")
+        return 1
+    return 0
+
+
+def _run(args: argparse.Namespace, warned: list[str]) -> None:
+    check_limits(args)
+    check_destinations(args)
+    with redirect_stdout(sys.stderr):  # whatever a model builder prints must not mix with the report
+        report = getattr(importlib.import_module(f".{_MODULES[args.command]}", __package__), args.command)(args)
+    try:
+        as_json = getattr(args, "json", False)
+        print(
+            json.dumps(report.content | {"warnings": warned}, allow_nan=False) if as_json else report.text, flush=True
+        )
+    finally:  # a closed pipe must not cost the results
+        save_all(report.files)
+
+
+@contextmanager
+def _warnings_as_lines() -> Iterator[list[str]]:
+    """Print each warning once, as one line, and collect them."""
+    warned: list[str] = []
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
+            say(f"warning: {message}")
+
     logger = logging.getLogger("enterprise")
     level = logger.level
     logger.setLevel(logging.ERROR)  # it warns about optional packages, and once for every unset constant
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            _run(args)
-    except KeyboardInterrupt:
-        print("enterprise-npmv: interrupted", file=sys.stderr)
-        return 130
-    except Exception as error:
-        if os.environ.get("ENTERPRISE_NPMV_TRACEBACK"):
-            raise
-        expected = isinstance(error, ValueError | OSError | ImportError)
-        print(f"enterprise-npmv: error: {error if expected else f'{type(error).__name__}: {error}'}", file=sys.stderr)
-        return 1
+            warnings.showwarning = show
+            yield warned
     finally:
         logger.setLevel(level)
-    return 0
 
 
-def _run(args: argparse.Namespace) -> None:
-    from .outputs import check_outputs
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let a batch system's time limit end a run as Ctrl-C does, so that it says what is saved."""
 
-    check_outputs(args)
-    with contextlib.redirect_stdout(sys.stderr):  # whatever a model builder prints must not mix with the report
-        from .commands import COMMANDS
+    def interrupt(number: int, frame: Any) -> None:
+        raise KeyboardInterrupt(number)
 
-        report = COMMANDS[args.command](args)
-    text = json.dumps(report.content, allow_nan=False) if getattr(args, "json", False) else report.text
-    print(text, flush=True)
-    for write in report.files:
-        write()
-
-
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"enterprise-npmv: warning: {message}", file=sys.stderr)
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

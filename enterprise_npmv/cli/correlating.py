@@ -1,0 +1,125 @@
+"""The command `correlations`."""
+
+import argparse
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import plots
+from ..inference.results.base import Results
+from ..inference.statistic import OptimalStatistic
+from .destinations import part_checkpoints
+from .detecting import CHAIN_ONLY, ChainRun, chain_run
+from .inputs import Setup, load, refuse_flags
+from .reports import Panel, Report, default_bins, draws_line, files_of, report_on, table
+
+__all__ = ["correlations"]
+
+_DRAWS = 100  # the error of their mean is a tenth of the spread between draws, and each costs a pair covariance
+_PATTERNS = ["monopole", "dipole", "hd"]
+_DEGREE = 5  # as published figures show; Hellings-Downs has little beyond it
+
+
+def correlations(args: argparse.Namespace) -> Report:
+    if args.params is not None:
+        refuse_flags(args, CHAIN_ONLY, "only for --chain or sampled noise, not for --params")
+        setup = load(args)
+        found, preface, content = _at_fixed_parameters(args, setup), "", {}
+    else:
+        with chain_run(args) as run:
+            setup, found = run.setup, _over_chain(args, run)
+        preface = f"{run.text}{draws_line(run.chain, found['binned'])}; errors include their spread\n"
+        content = {"seed": run.options["seed"], **run.content}
+
+    fit, pairs = found["binned"].fit, "taken as independent" if args.independent_pairs else "with their covariance"
+    sections = [
+        f"{preface}{found['binned'].counts.sum()} pairs, {pairs}; fit ratio {fit.ratio:.3g}",
+        _bins_section(found["binned"]),
+        *(_fit_section(title, found[part]) for part, title in _fit_titles(found).items()),
+        _spectrum_section(found.get("spectrum")),
+    ]
+    drawers = {"binned": plots.plot_binned, "legendre": plots.plot_legendre, "spectrum": plots.plot_spectrum}
+    panels: list[Panel] = [partial(draw, found[part]) for part, draw in drawers.items() if part in found]
+    content |= {part: result.to_dict() for part, result in found.items()}
+    return report_on(args, setup, fit, "\n\n".join(sections), content, files_of(args, lambda: panels, Results(found)))
+
+
+def _fits(args: argparse.Namespace, stat: OptimalStatistic) -> dict[str, list[str]]:
+    """Return the patterns of each fit. The defaults shrink to what a small array's pairs can determine."""
+    pairs = len(stat.psrlocs) * (len(stat.psrlocs) - 1) // 2
+    degree = min(_DEGREE, pairs - 1) if args.legendre is None else args.legendre
+    fits = {
+        "amplitude": [args.orf],
+        "patterns": args.pattern or (_PATTERNS if pairs >= len(_PATTERNS) else []),
+        "legendre": [f"legendre_{order}" for order in range(degree + 1)],
+    }
+    return {part: patterns for part, patterns in fits.items() if patterns}
+
+
+def _size_limit(args: argparse.Namespace, stat: OptimalStatistic) -> dict[str, int]:
+    limit = len(stat.psrlocs) if args.independent_pairs else args.max_pulsars
+    return {} if limit is None else {"max_pulsars": limit}
+
+
+def _at_fixed_parameters(args: argparse.Namespace, setup: Setup) -> dict[str, Any]:
+    stat, options = setup.stat, {"pair_covariance": not args.independent_pairs}
+    pairs = stat.pairs(setup.params, **_size_limit(args, stat))
+    found: dict[str, Any] = {"binned": pairs.binned(default_bins(stat) if args.bins is None else args.bins, **options)}
+    found |= {part: pairs.fit(patterns, **options) for part, patterns in _fits(args, stat).items()}
+    if stat._model.is_fourier:
+        found["spectrum"] = stat.spectrum(setup.params, narrowband=args.narrowband, **options)
+    return found
+
+
+def _over_chain(args: argparse.Namespace, run: ChainRun) -> dict[str, Any]:
+    stat, limit = run.setup.stat, _size_limit(args, run.setup.stat)
+    bins = default_bins(stat) if args.bins is None else args.bins
+    parts: dict[str, Any] = {"binned": partial(stat.binned_marginalized, bins=bins, **limit)}
+    parts |= {
+        part: partial(stat.fit_marginalized, patterns=names, **limit) for part, names in _fits(args, stat).items()
+    }
+    if stat._model.is_fourier:
+        parts["spectrum"] = partial(stat.spectrum_marginalized, narrowband=args.narrowband)
+    options, checkpoints = (
+        run.options | {"pair_covariance": not args.independent_pairs},
+        part_checkpoints(args.checkpoint),
+    )
+    for estimate in parts.values():  # one row finds a bad pattern before the first long run, not after it
+        estimate(run.chain, N=1, progress=False, **options | {"executor": None})
+    return {
+        part: estimate(run.chain, N=args.draws or _DRAWS, checkpoint=checkpoints[part], **options)
+        for part, estimate in parts.items()
+    }
+
+
+def _bins_section(binned: Any) -> str:
+    columns = zip(np.degrees(binned.angles), binned.counts, binned.values, binned.errors, binned.expected, strict=True)
+    rows = [[f"{angle:.1f}", str(count), *(f"{x:.3f}" for x in numbers)] for angle, count, *numbers in columns]
+    return (
+        f"Binned correlations: chi-squared {binned.chi_squared:.2f} for {binned.degrees_of_freedom} bins "
+        f"(p = {binned.p_value:.3g})\n{table(['degrees', 'pairs', 'value', 'error', 'expected'], rows)}"
+    )
+
+
+def _fit_titles(found: dict[str, Any]) -> dict[str, str]:
+    titles = {"amplitude": "Amplitude, where 1 is the model's", "patterns": "Joint fit", "legendre": "Legendre fit"}
+    return {part: title for part, title in titles.items() if part in found}
+
+
+def _fit_section(title: str, fit: Any) -> str:
+    columns = zip(fit.patterns, fit.amplitudes, fit.errors, strict=True)
+    rows = [[name, f"{amplitude:.3f}", f"{error:.3f}"] for name, amplitude, error in columns]
+    return (
+        f"{title}: chi-squared {fit.chi_squared:.1f} for {fit.degrees_of_freedom} degrees of freedom, "
+        f"AIC {fit.aic:.1f}\n{table(['pattern', 'amplitude', 'error'], rows)}"
+    )
+
+
+def _spectrum_section(spectrum: Any) -> str:
+    if spectrum is None:
+        return "No spectrum: the common process has no Fourier basis"
+    columns = zip(spectrum.frequencies, spectrum.power, spectrum.errors, spectrum.model_power, strict=True)
+    rows = [[f"{1e9 * frequency:.2f}", *(f"{x:.2e}" for x in numbers)] for frequency, *numbers in columns]
+    kind = "Narrowband" if spectrum.narrowband else "Broadband"
+    return f"{kind} spectrum of the correlated power, in s^2\n{table(['nHz', 'power', 'error', 'model'], rows)}"

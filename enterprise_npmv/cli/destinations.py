@@ -1,0 +1,193 @@
+"""Where a command writes: checked before the work starts, and written so that no file is lost.
+
+A file that exists is judged by its content, which no link, hard link or INCLUDE line can disguise.
+"""
+
+import argparse
+import filecmp
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from .._progress import say
+
+__all__ = ["Destination", "check_destinations", "check_folder", "figure_paths", "part_checkpoints", "save_all"]
+
+CORRELATION_PARTS = ("binned", "amplitude", "patterns", "legendre", "spectrum")
+
+_PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg")
+_OURS = rb'\s*\{\s*"format"\s*:\s*"enterprise-npmv-%s"'
+# What the file that a flag names may already hold, and how such a file starts.
+_CONTENTS = {
+    "--output": ("results of enterprise-npmv", _OURS % b"results"),
+    "--checkpoint": ("a checkpoint of enterprise-npmv", _OURS % b"checkpoint"),
+    "--plot": ("a figure", rb"\x89PNG|%PDF|%!PS|\xff\xd8\xff|<\?xml|<svg"),
+}
+_CONTENTS["--folder"] = _CONTENTS["--plot"]
+# The files that each input takes from a folder. An output of such a name would be read by the next run.
+_READ_FROM_FOLDER = {
+    "pulsars": r".*\.(feather|hdf5|h5|par|tim|pkl|pickle)",
+    "noise": r".*\.(json|feather)",
+    "params": r".*\.(json|feather)",
+    "chain": r"chain(_1(\.0)?)?\.txt(\.gz)?|chain_info\.json|(.+[._-])?(pars|params|names)\.txt|.*\.(core|npy|csv)",
+}
+
+
+@dataclass(frozen=True)
+class Destination:
+    """What a `flag` asked for at `path`. `write` writes it to any path, and is given a draft's for a single file."""
+
+    flag: str
+    path: Path
+    write: Callable[[Path], object]
+    is_folder: bool = False
+
+
+def figure_paths(args: argparse.Namespace) -> list[Path]:
+    """Return the files of the `figures` command."""
+    names = ["roc_toy"] if args.b_matrix is None else ["roc_toy", "roc_nanograv"]
+    return [args.folder / f"{name}.{args.format}" for name in names]
+
+
+def part_checkpoints(path: Path | None) -> dict[str, Path | None]:
+    """Return a checkpoint for each run of `correlations`. The first has the name that was given."""
+    first, *others = CORRELATION_PARTS
+    return {first: path} | {part: path and path.with_name(f"{path.stem}.{part}{path.suffix}") for part in others}
+
+
+def check_destinations(args: argparse.Namespace) -> None:
+    """Refuse an output now, rather than after a long run."""
+    files = [(f"--{name}", getattr(args, name, None)) for name in ("plot", "output", "checkpoint")]
+    if args.command == "sample":
+        files = []
+        _check_chain_folder(args)
+    elif args.command == "figures":
+        check_folder("--folder", args.folder)
+        files = [("--folder", path) for path in figure_paths(args) if args.folder.exists()]
+    elif args.command == "correlations":
+        files[-1:] = [("--checkpoint", path) for path in part_checkpoints(args.checkpoint).values()]
+
+    taken: dict[Path, str] = {}
+    for flag, path in files:
+        if path is not None:
+            _check_against_inputs(flag, path, args)
+            _check_file(flag, path)
+            if (other := taken.setdefault(path.resolve(), flag)) != flag:
+                raise ValueError(f"{flag} {path} would overwrite the file of {other}; choose another name")
+            if flag == "--plot" and path.suffix.lower() not in _PLOT_FORMATS:
+                raise ValueError(f"--plot {path} must end in one of {', '.join(_PLOT_FORMATS)}")
+
+
+def check_folder(flag: str, folder: Path) -> None:
+    """Refuse a folder that can neither be written to nor made."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise ValueError(f"{flag} {folder} must be a writable folder ({nearest}: {error.strerror})") from None
+
+
+def save_all(destinations: Sequence[Destination]) -> None:
+    """Write each one, elsewhere if need be, and only then raise for those that are not where they were asked for."""
+    failures = []
+    for destination in destinations:
+        try:
+            _save(destination)
+        except (OSError, ValueError) as error:
+            failures.append(f"{destination.flag} {destination.path} failed ({error}){_rescue(destination)}")
+    if failures:
+        raise OSError("; ".join(failures))
+
+
+def _inputs(args: argparse.Namespace) -> Iterator[tuple[str, Path]]:
+    for name in (*_READ_FROM_FOLDER, "names", "b_matrix", "model"):
+        given = getattr(args, name, None) or []
+        for path in [given] if isinstance(given, str) else given:
+            yield name, Path(path.rpartition(":")[0] if name == "model" else path).expanduser()
+
+
+def _same(path: Path, other: Path) -> bool:
+    try:
+        return path.samefile(other)
+    except (OSError, RuntimeError):
+        return False
+
+
+def _check_against_inputs(flag: str, path: Path, args: argparse.Namespace) -> None:
+    for name, source in _inputs(args):
+        read = re.compile(_READ_FROM_FOLDER.get(name, ""), re.IGNORECASE)
+        members = [file for file in source.glob("*") if read.fullmatch(file.name)] if source.is_dir() else []
+        if any(_same(path, file) for file in (source, *members)):
+            raise ValueError(f"{flag} {path} would overwrite an input of this command; choose another name")
+        if _same(path.parent, source) and read.fullmatch(path.name):
+            raise ValueError(f"{flag} {path} would be read as an input from {source} next time; write it elsewhere")
+
+
+def _check_file(flag: str, path: Path) -> None:
+    try:
+        target = path.resolve()
+        tempfile.TemporaryFile(dir=target.parent).close()
+        with suppress(FileNotFoundError):
+            target.stat()  # a name may be too long, or a link may loop
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise ValueError(f"{flag} {path} must be a file in an existing, writable folder ({cause})") from None
+    if not target.exists():
+        return
+    if not target.is_file():
+        raise ValueError(f"{flag} {path} must be a file in an existing, writable folder, and is no plain file")
+    content, start = _CONTENTS[flag]
+    with target.open("r+b" if flag == "--checkpoint" else "rb") as file:
+        if (head := file.read(256)) and not re.match(start, head):
+            raise ValueError(f"{flag} {path} would overwrite a file that does not hold {content}; choose another name")
+
+
+def _check_chain_folder(args: argparse.Namespace) -> None:
+    from ..io.chains import check_chain_folder
+
+    if args.noise is not None and _same(args.output, Path(args.noise).expanduser()):
+        raise ValueError(f"--output {args.output} is where --noise is read from; choose another folder")
+    try:
+        check_chain_folder(args.output)
+    except OSError as error:
+        raise ValueError(f"--output: {error}") from None
+
+
+def _save(destination: Destination) -> None:
+    if destination.is_folder:
+        destination.write(destination.path)
+        return
+    _check_file(destination.flag, destination.path)  # it may have changed during the run
+    target = destination.path.resolve()
+    with tempfile.TemporaryDirectory(prefix=".saving-", dir=target.parent) as folder:
+        draft = Path(folder, "draft" + destination.path.suffix)
+        destination.write(draft)
+        if target.exists() and target.stat().st_size and not _redrawn(destination, draft, target):
+            names = (target.with_name(f"{target.stem}.previous_{number}{target.suffix}") for number in count(1))
+            kept = target.rename(next(name for name in names if not os.path.lexists(name)))
+            say(f"the earlier {destination.path} is kept as {kept.name}")
+        draft.replace(target)
+
+
+def _redrawn(destination: Destination, draft: Path, target: Path) -> bool:
+    return destination.flag != "--output" and filecmp.cmp(draft, target, shallow=False)
+
+
+def _rescue(destination: Destination) -> str:
+    """Write into a new folder, here or else among the temporary files, and say where."""
+    for parent in (os.curdir, None):
+        with suppress(OSError):
+            folder = Path(tempfile.mkdtemp(prefix="enterprise-npmv-", dir=parent)).absolute()
+            try:
+                destination.write(path := folder / (destination.path.name or "saved"))
+            except (OSError, ValueError):
+                shutil.rmtree(folder)
+            else:
+                return f", so it is saved as {path}"
+    return ""

@@ -1,0 +1,148 @@
+"""The PTA that the flags ask for, and the words that tell what it holds."""
+
+import argparse
+import inspect
+import runpy
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from .._checks import listing
+from ..pta.default_model import DescribedModel, build_model
+from ..pta.parameters import Parameters
+from ..runs.analysis import MAX_MODES, check_size
+from .arguments import FREE
+
+__all__ = ["INDICES", "Model", "choose_builder", "offer_noise_values"]
+
+INDICES = ("gw_gamma", "crn_gamma")
+
+_SHAPING = ("gw_frequencies", "red_frequencies", "gamma", "dm_normalization")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A PTA, with the `lines` that describe it in a report and their `content` for JSON."""
+
+    pta: Any
+    lines: list[str]
+    content: dict[str, Any]
+
+
+Builder = Callable[[Sequence[Any], dict[str, Any]], Model]
+
+
+def choose_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: bool) -> Builder:
+    """Return the function from pulsars and noise values to the model. `given` holds the parameters' typical values."""
+    return _default_builder(args, given, is_chain) if args.model is None else _custom_builder(args)
+
+
+def offer_noise_values(pta: Any, noise: dict[str, Any], signal: str | None) -> None:
+    """Give each sampled parameter its noise value, which then holds wherever no other is given."""
+    values = list(noise.values())
+    found = {name: values[place] for name, place in Parameters(pta, signal or "gw").locate(list(noise)).items()}
+    for parameter in pta.params:
+        elements = [f"{parameter.name}_{index}" for index in range(parameter.size or 0)]
+        if parameter.name in found:
+            parameter.value = found[parameter.name]
+        elif elements and found.keys() >= set(elements):
+            parameter.value = [found[element] for element in elements]
+
+
+def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: bool) -> Builder:
+    index = next((name for name in INDICES if name in given), None)
+    if index is not None and args.gamma not in (None, FREE) and (is_chain or given[index] != args.gamma):
+        raise ValueError(f"--gamma {args.gamma:g} conflicts with the {index} that the other parameters go with")
+    counts = {name: count for name in _SHAPING[:2] if (count := getattr(args, name)) is not None}
+
+    def build(psrs: Sequence[Any], noise: dict[str, Any]) -> Model:
+        if args.command in ("detect", "roc") and args.gw_frequencies:  # before the bases fill the memory
+            check_size(2 * args.gw_frequencies * len(psrs), args.max_modes or MAX_MODES)
+        gamma = next((noise[name] for name in INDICES if name in noise), 13 / 3) if args.gamma is None else args.gamma
+        gamma = None if index is not None or gamma == FREE else gamma
+        own = {name: value for name, value in noise.items() if name not in INDICES}
+        model = build_model(psrs, own, given, gamma=gamma, dm_normalization=args.dm_normalization, **counts)
+        return Model(model.pta, _default_lines(model, gamma), _default_content(model, gamma))
+
+    return build
+
+
+def _default_lines(model: DescribedModel, gamma: float | None) -> list[str]:
+    def among(pulsars: list[str]) -> str:
+        total = len(model.noise)
+        return "" if len(pulsars) == total else f" in {pulsars[0] if len(pulsars) == 1 else f'{len(pulsars)} pulsars'}"
+
+    white = {
+        "EQUAD": [name for name, own in model.white.items() if own.has_equad],
+        "ECORR": [name for name, own in model.white.items() if own.jittered],
+    }
+    parts = ["EFAC", *(kind + among(pulsars) for kind, pulsars in white.items() if pulsars)]
+    lines = [f"timing model, and fixed white noise: {', '.join(parts)}"]
+
+    processes: dict[str, dict[str, int]] = {}
+    for pulsar, own in model.noise.items():
+        for process in own.processes:
+            chromatic = f"chromatic noise of index {process.index:.3g}"
+            label = {"red": "red noise", "dm": "DM noise"}.get(process.kind, chromatic)
+            processes.setdefault(label, {})[pulsar] = process.frequencies
+    for label, counts in processes.items():
+        extremes = " to ".join(map(str, sorted({min(counts.values()), max(counts.values())})))
+        lines.append(f"{label}{among(list(counts))}: {extremes} frequencies")
+        if label == "DM noise":
+            lines.append(model.dm_statement)
+    lines += [
+        f"exponential dip of index {dip.index:.3g} in {name}" for name, own in model.noise.items() for dip in own.dips
+    ]
+    return [*lines, f"common power law: gamma {'free' if gamma is None else f'= {gamma:.4g}'}"]
+
+
+def _default_content(model: DescribedModel, gamma: float | None) -> dict[str, Any]:
+    kept = ("kind", "name", "frequencies", "index")
+    pulsars = {
+        name: {
+            "equad": model.white[name].equad if model.white[name].has_equad else None,
+            "ecorr": bool(model.white[name].jittered),
+            "processes": [{key: asdict(process)[key] for key in kept} for process in own.processes],
+            "dips": [{"name": dip.name, "index": dip.index} for dip in own.dips],
+        }
+        for name, own in model.noise.items()
+    }
+    dm = {"dm_normalization": model.dm_normalization, "dm_evidence": model.dm_evidence}
+    return {"gamma": gamma, **dm, "pulsars": pulsars}
+
+
+def _custom_builder(args: argparse.Namespace) -> Builder:
+    if stray := [f"--{name.replace('_', '-')}" for name in _SHAPING if getattr(args, name) is not None]:
+        raise ValueError(f"{', '.join(stray)}: such flags shape the default model, not that of --model")
+    file, _, name = args.model.rpartition(":")
+    if not Path(file).is_file():
+        raise ValueError(f"--model takes FILE.py:FUNCTION, and {file or args.model!r} is not such a file")
+    sys.path.insert(0, str(Path(file).resolve().parent))  # a pipeline imports its neighbours
+    function = runpy.run_path(file).get(name)
+    if not callable(function):
+        raise ValueError(f"{file} has no function {name!r}")
+    others = list(inspect.signature(function).parameters.values())[1:]
+    by_name = next((other.name for other in others if other.name in ("noise", "noisedict", "noise_dict")), None)
+    by_place = bool(others) and others[0].default is others[0].empty and others[0].kind < others[0].VAR_POSITIONAL
+
+    def build(psrs: Sequence[Any], noise: dict[str, Any]) -> Model:
+        pta = function(psrs, **{by_name: noise}) if by_name else function(psrs, noise) if by_place else function(psrs)
+        if not hasattr(pta, "pulsarmodels"):
+            raise ValueError(f"{args.model} must return an enterprise PTA, not a {type(pta).__name__}")
+        parameters, values = Parameters(pta), list(noise.values())
+        found = {key: values[place] for key, place in parameters.locate(list(noise)).items()}
+        constants = parameters.constants()
+        own = [key for key, value in constants.items() if value is not None and found.get(key, value) != value]
+        if own and args.noise is not None:
+            warnings.warn(f"{args.model} keeps its own {listing(own)}, which differ in --noise", stacklevel=1)
+        pta.set_default_params({key: found[key] for key, value in constants.items() if value is None and key in found})
+
+        signals = Counter(key for own in pta.pulsarmodels for key in dict.fromkeys(s.signal_id for s in own.signals))
+        parts = [key if count == len(psrs) else f"{key} in {count}" for key, count in signals.items()]
+        return Model(pta, [f"{args.model}, with {listing(parts, 20)}"], {"builder": args.model, "signals": signals})
+
+    return build

@@ -41,19 +41,16 @@ def demo(args: argparse.Namespace) -> Report:
     powers = [float(hypotheses.detection_probability(test.statistic, FIVE_SIGMA)) for test in tests]
     rows = [[*row(test.statistic, test), f"{power:.2%}"] for test, power in zip(tests, powers, strict=True)]
 
+    median = ", so that the median realization is a detection" if min(powers) > 0.5 else ""
+    is_default = (args.seed, args.demo_pulsars) == (DEMO_SEED, _FULL_ARRAY)
+    typical = ", a typical one: the default seed is near the median" if is_default else ""
+    gain = powers[1] / powers[0] - 1
     lines = [
         f"Simulated {len(array.psrs)} NANOGrav-like pulsars with a background of A = 2.1e-15, gamma = 13/3 "
-        f"(seed {args.seed}),",
-        f"timed for {_MORE_YEARS} years beyond the 15-year data set"
-        + (", so that the median realization is a detection" if min(powers) > 0.5 else ""),
+        f"(seed {args.seed}),\ntimed for {_MORE_YEARS} years more than in the 15-year data set{median}",
         f"\n{with_fit([*COLUMNS, 'chance of 5 sigma'], rows, fit)}\n",
-        "The p-values are for this realization"
-        + (
-            ", a typical one: the seed is near the median."
-            if (args.seed, len(array.psrs)) == (DEMO_SEED, _FULL_ARRAY)
-            else "."
-        ),
-        f"Over all realizations, with the noise known, NPMV reaches 5 sigma {powers[1] / powers[0] - 1:.0%} more often.",
+        f"The p-values are for this realization{typical}.",
+        f"Over all realizations, with the noise known, NPMV reaches 5 sigma {gain:.0%} more often.",
     ]
     found = {t.statistic: asdict(t) | {"detection_probability": p} for t, p in zip(tests, powers, strict=True)}
     content = {"statistics": found, "pulsars": stat.pta.pulsars, "seed": args.seed, "fap": FIVE_SIGMA}

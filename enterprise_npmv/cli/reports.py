@@ -59,7 +59,7 @@ def report_on(
     content: dict[str, Any],
     files: list[Destination],
 ) -> Report:
-    """Put the array and its model above a command's own `text`, and a failed fit below it, where the eye ends."""
+    """Put the array and its model above a command's own `text`, and a failed fit above its last table."""
     stat, orf = setup.stat, getattr(args, "orf", None)
     title = f"{len(stat.psrlocs)} pulsars, {stat._model.basis_description} of {stat.signal!r}"
     if orf is not None:
@@ -76,8 +76,10 @@ def report_on(
         "fit": fit and asdict(fit),
         "versions": package_versions(),
     }
-    alarm = "" if fit is None or fit.passed else f"\n\n{_failed_fit(fit)}"
-    return Report("\n".join([*lines, text]) + alarm, content | shared, files)
+    paragraphs = "\n".join([*lines, text]).split("\n\n")
+    if fit is not None and not fit.passed:
+        paragraphs.insert(-1, _failed_fit(fit))
+    return Report("\n\n".join(paragraphs), content | shared, files)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

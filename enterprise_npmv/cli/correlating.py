@@ -39,7 +39,11 @@ def correlations(args: argparse.Namespace) -> Report:
         *(_fit_section(title, found[part]) for part, title in _fit_titles(found).items()),
         _spectrum_section(found.get("spectrum")),
     ]
-    drawers = {"binned": plots.plot_binned, "legendre": plots.plot_legendre, "spectrum": plots.plot_spectrum}
+    drawers: dict[str, Any] = {
+        "binned": plots.plot_binned,
+        "legendre": plots.plot_legendre,
+        "spectrum": plots.plot_spectrum,
+    }
     panels: list[Panel] = [partial(draw, found[part]) for part, draw in drawers.items() if part in found]
     content |= {part: result.to_dict() for part, result in found.items()}
     return report_on(args, setup, fit, "\n\n".join(sections), content, files_of(args, lambda: panels, Results(found)))
@@ -57,7 +61,7 @@ def _fits(args: argparse.Namespace, stat: OptimalStatistic) -> dict[str, list[st
     return {part: patterns for part, patterns in fits.items() if patterns}
 
 
-def _size_limit(args: argparse.Namespace, stat: OptimalStatistic) -> dict[str, int]:
+def _size_limit(args: argparse.Namespace, stat: OptimalStatistic) -> dict[str, Any]:
     limit = len(stat.psrlocs) if args.independent_pairs else args.max_pulsars
     return {} if limit is None else {"max_pulsars": limit}
 

@@ -27,16 +27,16 @@ _PRIOR_LIKE = 1.5  # the spread of an index that no data constrain is 2.0, under
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A statistic, its `model`, and the `params` or the `chain` if one was given.
+    """A statistic, its `model`, and the `params` or the `chain`; without one, the first is empty and the second None.
 
     `borrowed` names the parameters that those lack, and that take the noise values.
     """
 
     stat: OptimalStatistic
     model: Model
-    params: dict[str, Any] | None = None
-    chain: Chain | None = None
-    borrowed: tuple[str, ...] = ()
+    params: dict[str, Any]
+    chain: Chain | None
+    borrowed: tuple[str, ...]
 
 
 def load(args: argparse.Namespace) -> Setup:
@@ -71,7 +71,7 @@ def load(args: argparse.Namespace) -> Setup:
         _require_all(parameters, params)
     found = parameters.locate(list(given))
     borrowed = [name for name in parameters.fallbacks if given and name not in found and f"{name}_0" not in found]
-    return Setup(stat, model, params or None, chain, tuple(borrowed))
+    return Setup(stat, model, params, chain, tuple(borrowed))
 
 
 def refuse_flags(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:

@@ -49,6 +49,11 @@ class GoodnessOfFit:
         False if `p_value` is below 1e-6 and `ratio` is outside ½ to 2, or if over a tenth of a chain's draws are.
     failed_draws : int
         Over a chain, how many draws fail. The numbers above are then those of the draw with the median ratio.
+
+    Examples
+    --------
+    >>> fit = stat.goodness_of_fit(params)
+    >>> fit.passed, max(fit.pulsars, key=fit.pulsars.get)
     """
 
     ratio: float

@@ -43,35 +43,7 @@ class Modelled(UpstreamStatistic):
         signal: str | None = None,
         max_modes: int = MAX_MODES,
     ) -> None:
-        """Reduce a model of these pulsars.
-
-        Parameters
-        ----------
-        psrs : sequence of enterprise pulsars
-            Those of `pta`, in any order.
-        bayesephem, wideband, noisedict
-            Without `pta`, they go to `model_2a`. With it they are ignored.
-        gamma_common : float or None
-            The index of the power law whose amplitude `compute_os` estimates, and of the common process in the
-            default model. None follows the model's own index.
-        orf : str or callable
-            The pattern to test for: "hd", "dipole", "monopole", "gw_monopole", "gw_dipole", "st", or a function of
-            two unit vectors.
-        select
-            Ignored, as upstream ignores it.
-        pta : enterprise PTA, optional
-            A model with one common process.
-        statistic : {"dfcc", "npmv", "np", "df", "npcc"}, optional
-            What the methods compute unless told otherwise.
-        signal : str, optional
-            The name of the common process. Needed only if there are several candidates.
-        max_modes : int
-            The most pulsars × common basis functions for which dense matrices are built.
-
-        Examples
-        --------
-        >>> stat = OptimalStatistic(psrs, pta=pta, gamma_common=13 / 3)
-        """
+        """Reduce a model of these pulsars. `OptimalStatistic` describes the arguments."""
         # Upstream's constructor is not called: it refuses models that work here, and looks for "gw" in names.
         self._psrs = list(psrs)
         check_names([psr.name for psr in self._psrs])

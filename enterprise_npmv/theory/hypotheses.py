@@ -153,7 +153,7 @@ class Hypotheses:
         z = whitened_data(self, z)
         observed = float(np.vdot(z, whitened_filter(self, name, fap) @ z).real)
         null = self.null_distribution(name, fap)
-        return Detection.from_tail(name.lower(), (observed - null.mean()) / null.std(), Tail(null, observed))
+        return Detection._from_tail(name.lower(), (observed - null.mean()) / null.std(), Tail(null, observed))
 
     def null_distribution(self, name: str, fap: float = FIVE_SIGMA) -> GeneralizedChi2:
         """Return the distribution of z†Qz under the null, for the Q of `filter`.

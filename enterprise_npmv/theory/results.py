@@ -44,7 +44,7 @@ class Detection:
     log_p_value: float = field(repr=False)
 
     @classmethod
-    def from_tail(cls, statistic: str, value: float, tail: Tail) -> "Detection":
+    def _from_tail(cls, statistic: str, value: float, tail: Tail) -> "Detection":
         return cls(statistic, float(value), math.exp(tail.log_sf), tail.sigma, tail.log_sf)
 
 

@@ -36,7 +36,17 @@ class SavedResult:
         return f"{type(self).__name__}({self.statistic!r}, {numbers}{misfit})"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the summary and every field as plain JSON values."""
+        """Return the summary and every field as plain JSON values.
+
+        Returns
+        -------
+        dict
+            What `save` writes for this result.
+
+        Examples
+        --------
+        >>> json.dumps(result.to_dict())
+        """
         summary = {name: getattr(self, name) for name in self._summary}
         stored = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         plain = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in stored.items()}
@@ -50,6 +60,10 @@ class SavedResult:
         ----------
         path : path
             The file. One that exists is replaced.
+
+        Examples
+        --------
+        >>> stat.detect_marginalized(chain).save("run.json")
         """
         write_results(path, {"several": False, "statistics": {self.statistic: self.to_dict()}})
 
@@ -71,7 +85,14 @@ class SavedResult:
 
 
 class Results(dict[str, Result]):
-    """The results of several statistics from one pass, as a dictionary by name."""
+    """The results of several statistics from one pass, as a dictionary by name.
+
+    Examples
+    --------
+    >>> runs = stat.detect_marginalized(chain, statistic=["dfcc", "npmv"])
+    >>> runs["npmv"].p_value
+    >>> runs.save("runs.json")
+    """
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all of them to one JSON file that `load_results` reads.
@@ -80,6 +101,10 @@ class Results(dict[str, Result]):
         ----------
         path : path
             The file. One that exists is replaced.
+
+        Examples
+        --------
+        >>> stat.detect_marginalized(chain, statistic=["dfcc", "npmv"]).save("runs.json")
         """
         write_results(path, {"several": True, "statistics": {name: run.to_dict() for name, run in self.items()}})
 

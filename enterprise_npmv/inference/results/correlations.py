@@ -37,7 +37,6 @@ class CorrelationResult(SavedResult, ABC):
         """Return the numbers that `repr` shows."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the summary and every field as plain JSON values."""
         return super().to_dict() | {name: np.asarray(getattr(self, name)).tolist() for name in self._derived}
 
     @classmethod

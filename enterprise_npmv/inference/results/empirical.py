@@ -84,7 +84,6 @@ class EmpiricalNull(SavedResult):
         return float(low), float(high)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the summary and every field as plain JSON values."""
         return super().to_dict() | {"confidence_interval_95": list(self.confidence_interval())}
 
 

@@ -104,7 +104,8 @@ def empirical_null(
     settings = {"kind": method, "statistics": list(names), "N": count, "seed": seed} | resampler.rules()
     inputs = hashlib.sha256(b"" if given is None else given.astype("<f8").tobytes())
     inputs.update(np.hstack([values[name] for name in sorted(values)] or [0]).astype("<f8").tobytes())
-    identity = RunIdentity(settings, analysis.model.digest(), inputs.hexdigest(), analysis.probe(values))
+    probes = analysis.probe(values), analysis.basis_probe(values)
+    identity = RunIdentity(settings, analysis.model.digest(), inputs.hexdigest(), *probes)
 
     with single_blas_thread():
         modes = analysis.modes(values)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..pairs.estimates import pair_products
+from ..pairs.patterns import pattern_label
 from ..pta.array import ArrayModel, Products, includes_common
 from ..pta.parameters import Values
 from ..shortcut.modes import Modes
@@ -74,13 +75,21 @@ class Analysis:
         data, response = pair_products(*self.draw(values, "curn"))
         return [*np.diag(data).tolist(), *((2 + self.correlation) ** 2 * response).sum(axis=1).tolist()]
 
+    def basis_probe(self, values: Values) -> list[float]:
+        """Return numbers that tell common bases apart: each column's label, and how alike neighbours' data are."""
+        data = pair_products(*self.draw(values, "curn"))[0]
+        norms = np.sqrt(np.diag(data)).clip(np.finfo(float).tiny ** 0.5)
+        cosines = np.diag(data, 1) / (norms[:-1] * norms[1:])
+        return [*np.nan_to_num(self.model.frequencies).tolist(), *(2 + cosines).tolist()]
+
     def describe(self, identity: RunIdentity) -> dict[str, Any]:
         """Return the settings that a result carries."""
         return identity.settings | {
             "pulsars": self.model.names,
             "signal": self.model.signal,
-            "frequencies": self.model.frequencies[::2].tolist(),
-            "orf": self.pattern if isinstance(self.pattern, str) else getattr(self.pattern, "__name__", "custom"),
+            "basis": self.model.basis_description,
+            "frequencies": self.model.frequencies[::2].tolist() if self.model.is_fourier else None,
+            "orf": pattern_label(self.pattern),
             "model_sha256": identity.model,
             "inputs_sha256": identity.inputs,
         }

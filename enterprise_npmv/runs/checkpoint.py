@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ __all__ = ["Checkpoint", "RunIdentity", "stored_seed"]
 
 _FORMAT = "enterprise-npmv-checkpoint"
 _VERSION = 2
+_ROUNDING = 1e-6  # relative; the accuracy to which values are promised, and far above what another BLAS changes
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,15 @@ class RunIdentity:
     """What decides a run's numbers.
 
     `model` and `inputs` are hashes. `probe` holds numbers computed from the model, compared with a tolerance:
-    they see the bases and priors that no hash of names can, and survive another machine's rounding.
+    they see the bases and priors that no hash of names can, and survive another machine's rounding. `basis` is
+    the same for what the probe is blind to: the common basis's weak columns, and its signs. Version 1 has none.
     """
 
     settings: dict[str, Any]
     model: str
     inputs: str
     probe: list[float]
+    basis: list[float] = field(default_factory=list)
 
 
 class Checkpoint:
@@ -64,18 +67,24 @@ class Checkpoint:
 
     def _check(self, header: dict[str, Any], identity: RunIdentity) -> None:
         stored, wanted = header.get("settings", {}), json.loads(json.dumps(identity.settings))
-        probe = header.get("probe", [])
         if changed := [f"{key} was {stored.get(key)!r}" for key in wanted if stored.get(key) != wanted[key]]:
             cause = f"other settings ({'; '.join(changed)})"
         elif header.get("model") != identity.model:
             cause = "another model or other data"
         elif header.get("inputs") != identity.inputs:
             cause = "another chain, other rows or other parameters"
-        elif len(probe) != len(identity.probe) or not np.allclose(probe, identity.probe, rtol=1e-6, atol=0):
+        elif not _alike(header.get("probe"), identity.probe):
             cause = "another model (its bases, priors or correlations differ)"
+        elif not _alike(header.get("basis", identity.basis), identity.basis):
+            cause = "another model (the common process has other frequencies or another basis)"
         else:
             return
         raise ValueError(f"the checkpoint {self.path} is from a run with {cause}; choose another file or delete it")
+
+
+def _alike(stored: Any, wanted: list[float]) -> bool:
+    numbers = isinstance(stored, list) and all(isinstance(number, float | int) for number in stored)
+    return numbers and len(stored) == len(wanted) and np.allclose(stored, wanted, rtol=_ROUNDING, atol=0)
 
 
 def _read_batch(line: bytes) -> dict[int, list[float]]:

@@ -63,9 +63,10 @@ class ChosenRows:
 
     def identity(self, settings: dict[str, Any]) -> RunIdentity:
         """Return what decides the numbers of a run on these rows with these further settings."""
-        ends = self.rows.min(), self.rows.max()
-        probe = [number for row in ends for number in self.analysis.probe(self.draws.values(row))]
-        return RunIdentity(settings | self.choice, self.analysis.model.digest(), self.draws.digest(self.rows), probe)
+        analysis, ends = self.analysis, [self.draws.values(row) for row in (self.rows.min(), self.rows.max())]
+        probe = [number for values in ends for number in analysis.probe(values)]
+        hashes = analysis.model.digest(), self.draws.digest(self.rows)
+        return RunIdentity(settings | self.choice, *hashes, probe, analysis.basis_probe(ends[-1]))
 
     def measure(self, run: Run, measure: Measure, null: str = "curn", label: str | None = None) -> Rows:
         """Return the numbers that `measure`, which must pickle, gives for each row."""

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,34 +13,65 @@ from enterprise_npmv import NPMVStatistic, default_model, load_results, simulate
 
 SAVED = Path(__file__).with_name("saved")
 
+pytestmark = pytest.mark.filterwarnings("ignore:the noise model does not fit")  # the later draws are far off
 
-def saved_run(checkpoint):
-    """The run behind the files. Its inputs are rounded so that their hashes are the same on every machine."""
+
+@cache
+def saved_model():
+    """The model behind the files. Its inputs are rounded so that their hashes are the same on every machine."""
     array = simulate_array(3, seed=0, cadence_days=180)
     for psr in array.psrs:
         psr.residuals = psr.residuals.round(9)
     noise = {name: round(value, 2) for name, value in array.noise.items()}
-    stat, names = NPMVStatistic(array.psrs, pta=default_model(array.psrs, noise)), sorted(array.params)
-    samples = np.array([round(array.params[name], 2) for name in names]) + np.arange(6)[:, None] / 8
-    return stat.detect_marginalized(samples, names, rows=range(6), statistic=["npmv", "dfcc"], checkpoint=checkpoint)
+    params = {name: round(array.params[name], 2) for name in sorted(array.params)}
+    samples = np.array(list(params.values())) + np.arange(6)[:, None] / 8
+    return NPMVStatistic(array.psrs, pta=default_model(array.psrs, noise)), params, samples
 
 
-@pytest.mark.parametrize("name", ["marginalized_v1.json", "empirical_v1.json"])
-def test_version_1_results_open_whole(name):
+def saved_run(checkpoint):
+    stat, params, samples = saved_model()
+    options = {"rows": range(6), "statistic": ["npmv", "dfcc"], "checkpoint": checkpoint}
+    return stat.detect_marginalized(samples, list(params), **options)
+
+
+def lines_of(path):
+    return [json.loads(line) for line in path.read_text().splitlines()[1:]]
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in SAVED.glob("*.json")))
+def test_results_open_whole(name):
     loaded, document = load_results(SAVED / name), json.loads((SAVED / name).read_text())
+    assert name.endswith(f"_v{document['format_version']}.json")
     for statistic, stored in document["statistics"].items():
         restored = (loaded[statistic] if document["several"] else loaded).to_dict()
         for key, value in stored.items():
-            assert restored[key] == (value if isinstance(value, dict | str) else pytest.approx(value, rel=1e-12))
+            if np.array(value).dtype.kind == "f":
+                assert_allclose(restored[key], value, rtol=1e-12)
+            else:
+                assert restored[key] == value
 
 
-def test_a_version_1_checkpoint_resumes(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_a_chain_resumes(tmp_path, version):
     """The file holds the first four of six draws."""
-    path = Path(shutil.copy(SAVED / "checkpoint_v1.jsonl", tmp_path))
+    path = Path(shutil.copy(SAVED / f"checkpoint_v{version}.jsonl", tmp_path))
     resumed, whole = saved_run(path), load_results(SAVED / "marginalized_v1.json")
-    assert [json.loads(line)["items"] for line in path.read_text().splitlines()[1:]] == [[0, 1, 2, 3], [4, 5]]
+    assert [line["items"] for line in lines_of(path)] == [[0, 1, 2, 3], [4, 5]]
+    assert lines_of(path)[:1] == lines_of(SAVED / path.name)
     for name in whole:
         assert_allclose(resumed[name].p_values, whole[name].p_values, rtol=1e-7)
+    assert resumed["npmv"].fit.failed_draws == saved_run(None)["npmv"].fit.failed_draws == 4
+
+
+@pytest.mark.parametrize("method", ["phase_shift", "sky_scramble"])
+def test_a_version_1_checkpoint_of_an_empirical_null_resumes_with_its_seed(tmp_path, method):
+    """The file holds two batches, and the second is cut off here."""
+    (stat, params, _), whole = saved_model(), SAVED / f"{method}_checkpoint_v1.jsonl"
+    path = tmp_path / "run.jsonl"
+    path.write_bytes(whole.read_bytes()[:-9])
+    resumed = stat.empirical_null(params, method, N=11, max_match=0.5, checkpoint=path)
+    assert [line["items"] for line in lines_of(path)] == [list(range(8)), [8, 9, 10]]
+    assert_allclose(resumed.samples, [row[0] for line in lines_of(whole) for row in line["results"]], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,10 @@ def dense_power(dense):
 @pytest.mark.parametrize("shift", [0, -0.3, 0.3])
 def test_the_ratio_and_its_p_value_are_those_of_the_time_domain(small, stat, shift):
     params = small.params | {"gw_log10_A": small.params["gw_log10_A"] + shift}
-    fit, (data, weights, owners) = stat.goodness_of_fit(params), dense_power(DenseArray(small.psrs, small.model(), params))
+    fit, (data, weights, owners) = (
+        stat.goodness_of_fit(params),
+        dense_power(DenseArray(small.psrs, small.model(), params)),
+    )
     above = imhof_sf(weights, weights @ data**2)
     assert_allclose((fit.ratio, fit.p_value), (weights @ data**2, 2 * min(above, 1 - above)), rtol=1e-5)
     assert list(fit.pulsars) == [psr.name for psr in small.psrs]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from enterprise.pulsar import FeatherPulsar
+from enterprise.signals.signal_base import PTA
 from enterprise_extensions.model_utils import get_tspan
 from scipy.constants import Julian_year as YEAR
 from scipy.constants import day as DAY
@@ -59,7 +60,7 @@ class SimulatedArray:
     def __repr__(self) -> str:
         return f"SimulatedArray({len(self.psrs)} pulsars, {sum(len(psr.toas) for psr in self.psrs)} TOAs)"
 
-    def model(self) -> Any:
+    def model(self) -> PTA:
         """Build the CURN model that describes these data.
 
         Returns

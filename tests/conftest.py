@@ -41,9 +41,17 @@ def reference():
 
 
 @pytest.fixture(scope="session")
-def workspace(small, chain, tmp_path_factory):
-    """A folder with pulsars/, noise.json, params.json and a sampler's chain/."""
+def workspace(tmp_path_factory):
+    """The pulsars/, noise.json, params.json and chain/ that `demo --save` writes, for five pulsars."""
     folder = tmp_path_factory.mktemp("workspace")
+    assert main(["demo", "--pulsars", "5", "--draws", "200", "--save", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture(scope="session")
+def small_files(small, chain, tmp_path_factory):
+    """The same four for `small`, with `chain` as PTMCMCSampler leaves it."""
+    folder = tmp_path_factory.mktemp("small")
     small.save(folder)
     (folder / "chain").mkdir()
     np.savetxt(folder / "chain" / "chain_1.txt", chain.raw, delimiter="\t")

@@ -1,18 +1,29 @@
 """The README and the docs: their code runs, their links lead somewhere, and the demo prints what they show."""
 
+import inspect
+import os
 import re
 import shlex
 import shutil
+from functools import wraps
 
 import matplotlib
 import pytest
 
 import enterprise_npmv
+from enterprise_npmv import OptimalStatistic
 from enterprise_npmv.cli.arguments import build_parser
+from enterprise_npmv.cli.main import main
 
 from .reference import ROOT
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+
+# The examples run as written, but on five pulsars and with these calls cut short, unless this variable is set.
+IN_FULL = bool(os.environ.get("ENTERPRISE_NPMV_FULL_EXAMPLES"))
+MOST = {"sample_noise": 200, "detect_calibrated": 4, "empirical_null": 20, "check_calibration": 50} | {
+    f"{kind}_marginalized": 10 for kind in ("detect", "fit", "binned", "spectrum")
+}
 
 
 def text(name):
@@ -23,10 +34,41 @@ def blocks(name):
     return re.findall(r"^```(\w+)\n(.*?)^```", text(name), re.MULTILINE | re.DOTALL)
 
 
+def cut_short(method, most):
+    @wraps(method)
+    def short(*arguments, **options):
+        call = inspect.signature(method).bind(*arguments, **options)
+        call.arguments["N"] = min(call.arguments.get("N", most), most)
+        return method(*call.args, **call.kwargs)
+
+    return short
+
+
+def run_line(line, command):
+    """Run a shell line if it is ours, and return what it printed."""
+    program, *arguments = shlex.split(line, comments=True) or [""]
+    if program == "cd":
+        os.chdir(*arguments)
+    if program != "enterprise-npmv":
+        return ""
+    return command(*arguments, *(["--pulsars", 5] if "--save" in arguments and not IN_FULL else [])).out
+
+
+@pytest.fixture(scope="module")
+def demo_files(request, tmp_path_factory):
+    if not IN_FULL:
+        return request.getfixturevalue("workspace")
+    folder = tmp_path_factory.mktemp("demo")
+    assert main(["demo", "--save", str(folder)]) == 0
+    return folder
+
+
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name)])
-def test_code_blocks_run(name, workspace, tmp_path, monkeypatch, command):
-    """A page's blocks run in order, in a folder with pulsars/, noise.json, params.json and chain/."""
-    monkeypatch.chdir(shutil.copytree(workspace, tmp_path / "work"))
+def test_code_blocks_run(name, demo_files, tmp_path, monkeypatch, command):
+    """A page's blocks run in order, in a folder that `demo --save` wrote."""
+    monkeypatch.chdir(shutil.copytree(demo_files, tmp_path / "work"))
+    for method, most in {} if IN_FULL else MOST.items():
+        monkeypatch.setattr(OptimalStatistic, method, cut_short(getattr(OptimalStatistic, method), most))
     matplotlib.use("agg")
     namespace = {"__name__": "__main__"}
     for language, code in blocks(name):
@@ -34,10 +76,11 @@ def test_code_blocks_run(name, workspace, tmp_path, monkeypatch, command):
             exec(compile(code, name, "exec"), namespace)
         elif language in ("sh", "console"):
             lines = code.replace("\\\n", " ").removeprefix("$ ").splitlines()
-            commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("enterprise-npmv ")]
-            printed = [command(*arguments).out for arguments in commands]
             if language == "console":
-                assert printed[0].splitlines() == lines[1:]
+                assert run_line(lines[0], command).splitlines() == lines[1:]
+            else:
+                for line in lines:
+                    run_line(line, command)
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -46,8 +89,11 @@ def test_links_lead_to_files(name):
     assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
 
 
-def test_every_public_name_and_flag_is_documented():
+def test_every_public_name_is_documented():
     assert [name for name in enterprise_npmv.__all__ if f"`{name}" not in text("api.md")] == []
+
+
+def test_every_flag_is_documented():
     commands = build_parser()._subparsers._group_actions[0].choices.values()
     flags = {flag for parser in commands for flag in re.findall(r"--[a-z-]+", parser.format_usage())}
     assert sorted(flag for flag in flags if flag not in text("command-line.md")) == []

@@ -21,7 +21,7 @@ MEMBERS = {
     if not name.startswith("_") and (callable(member := getattr(owner, name)) or isinstance(member, property))
 }
 FUNCTIONS = {name: function for name, function in (PUBLIC | MEMBERS).items() if inspect.isroutine(function)}
-UNFINISHED = "default_model", "simulate_array", "SimulatedArray", "CalibratedDetection"
+UNFINISHED = ("CalibratedDetection",)
 
 
 def section(owner, title):

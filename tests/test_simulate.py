@@ -43,12 +43,15 @@ def test_positions_agree_with_the_pulsars_names():
         assert abs(90 - np.degrees(psr.theta) - int(psr.name[5:8])) < 1.1
 
 
-def test_a_saved_array_reads_back(small, workspace):
-    psrs = {psr.name: psr for psr in read_pulsars(workspace / "pulsars")}
+def test_a_saved_array_reads_back(small, small_files):
+    psrs = {psr.name: psr for psr in read_pulsars(small_files / "pulsars")}
     for psr in small.psrs:
         assert_array_equal(psrs[psr.name].residuals, psr.residuals)
         assert_allclose(psrs[psr.name].pos, psr.pos)
-    assert (read_noise(workspace / "noise.json"), read_noise(workspace / "params.json")) == (small.noise, small.params)
+    assert (read_noise(small_files / "noise.json"), read_noise(small_files / "params.json")) == (
+        small.noise,
+        small.params,
+    )
 
 
 @pytest.mark.parametrize(("options", "message"), [({"n_pulsars": 1}, "n_pulsars"), ({"amplitude": -14.7}, "log10_A")])

@@ -8,10 +8,11 @@ from .._checks import MAX_DRAWS, STATISTICS, check_count, check_probability
 from .._limits import MAX_FREQUENCIES, MAX_JOBS
 from .._version import __version__
 
-__all__ = ["DEMO_SEED", "FREE", "build_parser", "check_limits"]
+__all__ = ["FREE", "MAX_SAMPLED", "build_parser", "check_limits"]
 
-DEMO_SEED = 0
 FREE = "free"
+
+_DEMO_SEED = 0
 
 # The least and the most of each whole number. The largest would already take days, or more memory than a node has.
 _RANGES = {
@@ -26,7 +27,7 @@ _RANGES = {
     "max_modes": (1, None),
     "max_pulsars": (2, None),
 }
-_MAX_SAMPLED = 100_000  # each independent draw takes tens of sweeps over the array
+MAX_SAMPLED = 100_000  # each independent draw takes tens of sweeps over the array
 _PATTERNS = "hd, dipole, monopole, gw_monopole, gw_dipole or st"
 
 
@@ -55,7 +56,7 @@ def check_limits(args: argparse.Namespace) -> None:
     """Refuse a number that is out of range, by the name of its flag."""
     given = {name: value for name, value in vars(args).items() if value is not None}
     samples = args.command in ("demo", "sample")
-    for name, (least, most) in (_RANGES | ({"draws": (1, _MAX_SAMPLED)} if samples else {})).items():
+    for name, (least, most) in (_RANGES | ({"draws": (1, MAX_SAMPLED)} if samples else {})).items():
         if name in given:
             check_count(given[name], "--" + name.removeprefix("demo_").replace("_", "-"), least, most)
     for name in given.keys() & {"rtol", "fap"}:
@@ -66,7 +67,7 @@ def check_limits(args: argparse.Namespace) -> None:
 
 def _demo(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--seed", type=int, default=DEMO_SEED, metavar="S", help="the realization (default: %(default)s)")
+    add("--seed", type=int, default=_DEMO_SEED, metavar="S", help="the realization (default: %(default)s)")
     add("--pulsars", type=int, default=67, metavar="N", dest="demo_pulsars", help="the best N of them (default: 67)")
     add("--save", type=_path, metavar="FOLDER", help="write pulsars/, noise.json, params.json and a sampled chain/")
     add("--draws", type=int, metavar="N", help="the rows of that chain (default: 1000)")
@@ -122,6 +123,7 @@ def _empirical(parser: argparse.ArgumentParser) -> None:
     add("--max-match", type=float, default=0.1, metavar="M", help="for scrambles (default: 0.1)")
     add("--weighted-match", action="store_true", help="weight a scramble's match by each pair's sensitivity")
     add("--distinct", action="store_true", help="hold scrambles to that match against each other too")
+    add("--fap", type=float, metavar="P", help="the false-alarm probability that the plot marks")
     _add_run(parser, "shifts or scrambles (default: 1000)")
     _add_report(parser)
 

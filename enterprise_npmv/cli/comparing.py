@@ -37,7 +37,7 @@ def empirical(args: argparse.Namespace) -> Report:
     found = {name: null.to_dict() | {"exact_p_value": exact[name]} for name, null in nulls.items()}
 
     def panels() -> list[Panel]:
-        draw = partial(plots.plot_null, stat.hypotheses(params), null="curn")
+        draw = partial(plots.plot_null, stat.hypotheses(params), fap=args.fap or FIVE_SIGMA, null="curn")
         return [partial(draw, name, null.value, null) for name, null in nulls.items()]
 
     content = {"statistics": found, "method": args.method, "seed": seed}

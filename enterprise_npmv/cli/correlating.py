@@ -1,18 +1,25 @@
 """The command `correlations`."""
 
 import argparse
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import plots
+from ..checks.fit import ModelFitWarning
 from ..inference.results.base import Results
 from ..inference.statistic import OptimalStatistic
 from .destinations import part_checkpoints
 from .detecting import CHAIN_ONLY, ChainRun, chain_run
 from .inputs import Setup, load, refuse_flags
-from .reports import Panel, Report, default_bins, draws_line, files_of, report_on, table
+from .reports import Panel, Report, default_bins, draws_line, files_of, fit_ratio, report_on, table
 
 __all__ = ["correlations"]
 
@@ -27,14 +34,15 @@ def correlations(args: argparse.Namespace) -> Report:
         setup = load(args)
         found, preface, content = _at_fixed_parameters(args, setup), "", {}
     else:
-        with chain_run(args) as run:
+        args.checkpoint = part_checkpoints(args.checkpoint)["binned"]
+        with chain_run(args, args.draws or _DRAWS) as run:
             setup, found = run.setup, _over_chain(args, run)
         preface = f"{run.text}{draws_line(run.chain, found['binned'])}; errors include their spread\n"
         content = {"seed": run.options["seed"], **run.content}
 
     fit, pairs = found["binned"].fit, "taken as independent" if args.independent_pairs else "with their covariance"
     sections = [
-        f"{preface}{found['binned'].counts.sum()} pairs, {pairs}; fit ratio {fit.ratio:.3g}",
+        f"{preface}{found['binned'].counts.sum()} pairs, {pairs}; fit ratio {fit_ratio(fit)}",
         _bins_section(found["binned"]),
         *(_fit_section(title, found[part]) for part, title in _fit_titles(found).items()),
         _spectrum_section(found.get("spectrum")),
@@ -71,7 +79,7 @@ def _at_fixed_parameters(args: argparse.Namespace, setup: Setup) -> dict[str, An
     pairs = stat.pairs(setup.params, **_size_limit(args, stat))
     found: dict[str, Any] = {"binned": pairs.binned(default_bins(stat) if args.bins is None else args.bins, **options)}
     found |= {part: pairs.fit(patterns, **options) for part, patterns in _fits(args, stat).items()}
-    if stat._model.is_fourier:
+    if _has_spectrum(stat):
         found["spectrum"] = stat.spectrum(setup.params, narrowband=args.narrowband, **options)
     return found
 
@@ -83,18 +91,31 @@ def _over_chain(args: argparse.Namespace, run: ChainRun) -> dict[str, Any]:
     parts |= {
         part: partial(stat.fit_marginalized, patterns=names, **limit) for part, names in _fits(args, stat).items()
     }
-    if stat._model.is_fourier:
+    if _has_spectrum(stat):
         parts["spectrum"] = partial(stat.spectrum_marginalized, narrowband=args.narrowband)
-    options, checkpoints = (
-        run.options | {"pair_covariance": not args.independent_pairs},
-        part_checkpoints(args.checkpoint),
-    )
-    for estimate in parts.values():  # one row finds a bad pattern before the first long run, not after it
-        estimate(run.chain, N=1, progress=False, **options | {"executor": None})
-    return {
-        part: estimate(run.chain, N=args.draws or _DRAWS, checkpoint=checkpoints[part], **options)
-        for part, estimate in parts.items()
-    }
+    options = run.options | {"pair_covariance": not args.independent_pairs}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelFitWarning)  # the whole run judges the fit
+        for estimate in parts.values():  # one row finds a bad pattern before the first long run, not after it
+            estimate(run.chain, N=1, progress=False, **options | {"executor": None})
+    with _checkpoints(args.checkpoint) as checkpoints:
+        return {
+            part: estimate(run.chain, N=args.draws or _DRAWS, checkpoint=checkpoints[part], **options)
+            for part, estimate in parts.items()
+        }
+
+
+@contextmanager
+def _checkpoints(given: Path | None) -> Iterator[dict[str, Path | None]]:
+    """Without --checkpoint use temporary ones, so that an interruption does not cost the parts that have finished."""
+    path = given or Path(tempfile.mkdtemp(prefix="enterprise-npmv-"), "correlations.jsonl")
+    yield part_checkpoints(path)
+    if given is None:
+        shutil.rmtree(path.parent)
+
+
+def _has_spectrum(stat: OptimalStatistic) -> bool:
+    return stat._model.is_fourier and stat._model.background.is_aligned
 
 
 def _bins_section(binned: Any) -> str:
@@ -102,7 +123,7 @@ def _bins_section(binned: Any) -> str:
     rows = [[f"{angle:.1f}", str(count), *(f"{x:.3f}" for x in numbers)] for angle, count, *numbers in columns]
     return (
         f"Binned correlations: chi-squared {binned.chi_squared:.2f} for {binned.degrees_of_freedom} bins "
-        f"(p = {binned.p_value:.3g})\n{table(['degrees', 'pairs', 'value', 'error', 'expected'], rows)}"
+        f"(nominal p = {binned.p_value:.3g})\n{table(['degrees', 'pairs', 'value', 'error', 'expected'], rows)}"
     )
 
 
@@ -122,7 +143,7 @@ def _fit_section(title: str, fit: Any) -> str:
 
 def _spectrum_section(spectrum: Any) -> str:
     if spectrum is None:
-        return "No spectrum: the common process has no Fourier basis"
+        return "No spectrum: the pulsars do not share one Fourier basis for the common process"
     columns = zip(spectrum.frequencies, spectrum.power, spectrum.errors, spectrum.model_power, strict=True)
     rows = [[f"{1e9 * frequency:.2f}", *(f"{x:.2e}" for x in numbers)] for frequency, *numbers in columns]
     kind = "Narrowband" if spectrum.narrowband else "Broadband"

@@ -56,8 +56,10 @@ def figure_paths(args: argparse.Namespace) -> list[Path]:
 
 
 def part_checkpoints(path: Path | None) -> dict[str, Path | None]:
-    """Return a checkpoint for each run of `correlations`. The first has the name that was given."""
+    """Return a checkpoint for each run of `correlations`. The name of any of them leads to all."""
     first, *others = CORRELATION_PARTS
+    if path is not None:
+        path = path.with_name(re.sub(rf"(?<=.)\.({'|'.join(others)})(?=(\.[^.]*)?$)", "", path.name))
     return {first: path} | {part: path and path.with_name(f"{path.stem}.{part}{path.suffix}") for part in others}
 
 

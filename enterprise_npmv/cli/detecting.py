@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from .._checks import listing
+from .._checks import check_count, listing
 from .._progress import say
 from ..io.chains import Chain
 from ..theory import FIVE_SIGMA
+from .arguments import MAX_SAMPLED
 from .destinations import Destination
 from .executors import open_executor
 from .inputs import Setup, load, new_seed, refuse_flags, sample_chain
@@ -75,10 +76,11 @@ def save_chain(chain: Chain, folder: Path) -> None:
 
 
 @contextmanager
-def chain_run(args: argparse.Namespace) -> Iterator[ChainRun]:
-    """Open the workers and load the model. Without --chain, sample one, with the seed that a resumed run finds."""
+def chain_run(args: argparse.Namespace, rows: int) -> Iterator[ChainRun]:
+    """Open the workers and load the model. Without --chain, sample `rows`, with the seed that a resumed run finds."""
     if not args.chain:
         refuse_flags(args, ("names", "burn", "nmodel"), "only for --chain")
+        check_count(rows, "--draws, without --chain,", most=MAX_SAMPLED)
     seed = new_seed(args)
     with open_executor(args.jobs, args.scheduler) as executor:
         setup = load(args)
@@ -86,7 +88,7 @@ def chain_run(args: argparse.Namespace) -> Iterator[ChainRun]:
         if setup.chain is not None:
             yield ChainRun(setup, setup.chain, options, "", {})
         else:
-            chain = sample_chain(setup.stat, min(args.draws or DEFAULT_ROWS, DEFAULT_ROWS), seed, executor)
+            chain = sample_chain(setup.stat, rows, seed, executor)
             text, summary = sampling_summary(chain)
             yield ChainRun(setup, chain, options, f"{text}\n", {"sampling": summary})
 
@@ -104,7 +106,7 @@ def _at_fixed_parameters(args: argparse.Namespace, options: dict[str, Any]) -> R
 
 def _marginalized(args: argparse.Namespace, options: dict[str, Any]) -> Report:
     options |= {"N": args.draws or DEFAULT_ROWS, "statistic": statistics_of(args), "checkpoint": args.checkpoint}
-    with chain_run(args) as run:
+    with chain_run(args, options["N"]) as run:
         results = run.setup.stat.detect_marginalized(run.chain, **options, **run.options)
     first = next(iter(results.values()))
     header = ["statistic", "mean value", "mean p-value", "sigma", "error of p"]
@@ -121,10 +123,14 @@ def _marginalized(args: argparse.Namespace, options: dict[str, Any]) -> Report:
 
 def _calibrated(args: argparse.Namespace) -> Report:
     refuse_flags(args, ("rtol", "fap"), "not for --calibrate, which sets its own")
+    if args.chain:
+        refuse_flags(args, ("draws",), "not for --calibrate N with --chain, which tests as many draws as replicas")
+    if "npcc" in statistics_of(args):
+        raise ValueError("--statistic npcc is too slow for --calibrate, as every draw of every replica needs a search")
     if args.null != "curn":
         raise ValueError("--calibrate draws its replicas under the CURN null; leave out --null")
     options = {"N": args.calibrate, "statistic": statistics_of(args), "checkpoint": args.checkpoint}
-    with chain_run(args) as run:
+    with chain_run(args, args.draws or DEFAULT_ROWS) as run:
         results = run.setup.stat.detect_calibrated(run.chain, **options, **run.options)
     first = next(iter(results.values()))
     header = ["statistic", "calibrated p-value", "sigma", "effective replicas", "mean p-value", "its sigma"]

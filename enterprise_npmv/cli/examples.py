@@ -17,7 +17,6 @@ from ..io.chains import Chain, check_chain_folder
 from ..io.results import package_versions
 from ..simulate import SimulatedArray, simulate_array
 from ..theory import FIVE_SIGMA
-from .arguments import DEMO_SEED
 from .destinations import Destination, check_folder, figure_paths
 from .detecting import DEFAULT_ROWS, save_chain
 from .inputs import refuse_flags, sample_chain
@@ -25,8 +24,8 @@ from .reports import COLUMNS, Report, detection_panels, files_of, row, sampling_
 
 __all__ = ["demo", "figures"]
 
-_FULL_ARRAY = 67
-_MORE_YEARS = 10  # with these, both statistics reach 5σ in over half of the realizations
+_MORE_YEARS = 15  # with these, both statistics reach 5σ in most realizations
+_TYPICAL = (0.25, 0.75)  # the middle half of all realizations
 
 
 def demo(args: argparse.Namespace) -> Report:
@@ -41,20 +40,21 @@ def demo(args: argparse.Namespace) -> Report:
     powers = [float(hypotheses.detection_probability(test.statistic, FIVE_SIGMA)) for test in tests]
     rows = [[*row(test.statistic, test), f"{power:.2%}"] for test, power in zip(tests, powers, strict=True)]
 
-    median = ", so that the median realization is a detection" if min(powers) > 0.5 else ""
-    is_default = (args.seed, args.demo_pulsars) == (DEMO_SEED, _FULL_ARRAY)
-    typical = ", a typical one: the default seed is near the median" if is_default else ""
+    enough = ", so that a typical realization is a detection" if min(powers) > 0.5 else ""
+    stronger = float(hypotheses.detection_probability("npmv", tests[1].p_value))
+    luck = "a lucky" if stronger < _TYPICAL[0] else "an unlucky" if stronger > _TYPICAL[1] else "a typical"
     gain = powers[1] / powers[0] - 1
     lines = [
         f"Simulated {len(array.psrs)} NANOGrav-like pulsars with a background of A = 2.1e-15, gamma = 13/3 "
-        f"(seed {args.seed}),\ntimed for {_MORE_YEARS} years more than in the 15-year data set{median}",
+        f"(seed {args.seed}),\ntimed for {_MORE_YEARS} years beyond the 15-year data set{enough}",
         f"\n{with_fit([*COLUMNS, 'chance of 5 sigma'], rows, fit)}\n",
-        f"The p-values are for this realization{typical}.",
-        f"Over all realizations, with the noise known, NPMV reaches 5 sigma {gain:.0%} more often.",
+        f"The p-values are for this realization, {luck} one: {stronger:.0%} of all give a larger NPMV.",
+        f"Over all realizations, with the noise known, NPMV reaches 5 sigma {abs(gain):.0%} "
+        f"{'less' if gain < 0 else 'more'} often than DFCC.",
     ]
     found = {t.statistic: asdict(t) | {"detection_probability": p} for t, p in zip(tests, powers, strict=True)}
     content = {"statistics": found, "pulsars": stat.pta.pulsars, "seed": args.seed, "fap": FIVE_SIGMA}
-    content |= {"fit": asdict(fit), "versions": package_versions()}
+    content |= {"stronger_realizations": stronger, "fit": asdict(fit), "versions": package_versions()}
     files = files_of(args, partial(detection_panels, stat, array.params, tests, "curn", FIVE_SIGMA))
     if args.save is not None:
         chain = sample_chain(stat, args.draws or DEFAULT_ROWS, args.seed)

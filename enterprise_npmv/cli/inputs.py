@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import listing
+from .._progress import say
 from ..inference.statistic import OptimalStatistic
 from ..io.chains import Chain, read_chain
 from ..io.noise import embedded_noise, read_noise, read_values
@@ -94,7 +95,11 @@ def sample_chain(stat: OptimalStatistic, rows: int, seed: int, executor: Executo
             f"{listing(missing)} cannot be sampled here, as white noise, bases and delays must be fixed; "
             "add them to --noise, or give a --chain that has them"
         )
-    return stat.sample_noise(rows, seed, fixed={name: known[name] for name in held}, executor=executor)
+    try:
+        return stat.sample_noise(rows, seed, fixed={name: known[name] for name in held}, executor=executor)
+    except KeyboardInterrupt:
+        say("the noise sampling saves nothing until it ends; `sample` does it once, for later runs to take as --chain")
+        raise
 
 
 def _has_white(values: dict[str, Any]) -> bool:

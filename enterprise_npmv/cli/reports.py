@@ -26,6 +26,7 @@ __all__ = [
     "detection_panels",
     "draws_line",
     "files_of",
+    "fit_ratio",
     "report_on",
     "row",
     "sampling_summary",
@@ -97,8 +98,11 @@ def row(name: str, result: Any) -> list[str]:
 
 def with_fit(header: Sequence[str], rows: Sequence[Sequence[str]], fit: GoodnessOfFit) -> str:
     """Return a table with the fit's ratio in every row, so that no line that is copied out of it loses a failure."""
-    ratio = f"{fit.ratio:.3g}" + ("" if fit.passed else " FAILED")
-    return table([*header, "fit ratio"], [[*entries, ratio] for entries in rows])
+    return table([*header, "fit ratio"], [[*entries, fit_ratio(fit)] for entries in rows])
+
+
+def fit_ratio(fit: GoodnessOfFit) -> str:
+    return f"{fit.ratio:.3g}" + ("" if fit.passed else " FAILED")
 
 
 def draws_line(chain: Chain, result: Any) -> str:

@@ -15,8 +15,8 @@ from ..dense import DenseArray, paper_filter, weights_of
 
 
 @pytest.fixture(autouse=True)
-def in_workspace(workspace, monkeypatch):
-    monkeypatch.chdir(workspace)
+def in_folder(small_files, monkeypatch):
+    monkeypatch.chdir(small_files)
 
 
 def run(*arguments):

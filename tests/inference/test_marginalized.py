@@ -31,7 +31,7 @@ def test_each_draw_is_the_dense_test_and_the_p_value_is_their_mean(small, stat, 
         assert_allclose((run.p_value, run.p_value_error, run.sigma), expected, rtol=1e-5)
 
 
-def test_every_form_of_a_chain_gives_the_same_numbers(stat, chain, workspace):
+def test_every_form_of_a_chain_gives_the_same_numbers(stat, chain, small_files):
     expected = [stat.detect(chain.row(row)).value for row in ROWS]
     frame = pd.DataFrame(chain.samples, columns=chain.names)
     respelled = frame.rename(columns=lambda name: name.replace("_red_noise_", "_rednoise_").replace("gw_", "crn_"))
@@ -43,19 +43,19 @@ def test_every_form_of_a_chain_gives_the_same_numbers(stat, chain, workspace):
         (frame.iloc[:, ::-1].assign(unrelated=1.0),),
         (respelled,),
         (Core(chain=chain.samples, params=chain.names, burn=0),),
-        (read_chain(workspace / "chain"),),
-        (str(workspace / "chain"),),
+        (read_chain(small_files / "chain"),),
+        (str(small_files / "chain"),),
     ):
         assert_allclose(stat.detect_marginalized(*arguments, rows=ROWS).values, expected, rtol=1e-9)
 
 
-def test_the_burn_in_depends_on_the_source_and_is_reported(stat, chain, workspace):
+def test_the_burn_in_depends_on_the_source_and_is_reported(stat, chain, small_files):
     core = Core(chain=chain.samples, params=chain.names, burn=40)
     for source, burn, dropped in (
         (chain.raw, None, 0),
         (core, None, 40),
-        (workspace / "chain", None, 15),
-        (workspace / "chain", 50, 50),
+        (small_files / "chain", None, 15),
+        (small_files / "chain", 50, 50),
         (core, 0.5, 30),
     ):
         run = stat.detect_marginalized(source, N=600, seed=0, burn=burn, statistic="dfcc")

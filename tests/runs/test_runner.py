@@ -55,13 +55,13 @@ def test_threads_give_the_serial_numbers(serial):
         assert large_run(pool) == serial
 
 
-def test_dask_gives_the_serial_numbers_in_the_library_and_the_command(serial, unbroken, command, workspace):
+def test_dask_gives_the_serial_numbers_in_the_library_and_the_command(serial, unbroken, command, small_files):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         with Client(cluster) as client:
             assert large_run(client.get_executor()) == large_run(client) == serial
         options = "--burn", 0, "--draws", 40, "--seed", 1, "--scheduler", cluster.scheduler_address, "--json"
-        output = command("detect", workspace / "pulsars", "--chain", workspace / "chain", *options).out
+        output = command("detect", small_files / "pulsars", "--chain", small_files / "chain", *options).out
     assert json.loads(output)["statistics"]["npmv"]["values"] == unbroken.values.tolist()
 
 
@@ -126,10 +126,10 @@ def test_a_checkpoint_cut_at_any_byte_resumes(stat, chain, tmp_path):
         assert path.read_bytes() == content
 
 
-def test_a_killed_command_resumes_to_the_numbers_of_an_unbroken_one(command, workspace, chain, tmp_path):
+def test_a_killed_command_resumes_to_the_numbers_of_an_unbroken_one(command, small_files, chain, tmp_path):
     samples = chain.samples.repeat(10, axis=0) + np.random.default_rng(0).normal(0, 0.01, (600, len(chain.names)))
     np.savetxt(tmp_path / "chain.csv", samples, delimiter=",", header=",".join(chain.names))
-    arguments = ["detect", workspace / "pulsars", "--chain", tmp_path / "chain.csv", "--draws", 600, "--seed", 2]
+    arguments = ["detect", small_files / "pulsars", "--chain", tmp_path / "chain.csv", "--draws", 600, "--seed", 2]
     path = tmp_path / "run.jsonl"
     resumable = [*arguments, "--checkpoint", path]
     with subprocess.Popen([sys.executable, "-m", "enterprise_npmv", *map(str, resumable), "--jobs", "2"]) as process:

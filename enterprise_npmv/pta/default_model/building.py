@@ -51,7 +51,7 @@ def default_model(
     gamma: float | None = 13 / 3,
     *,
     dm_normalization: str | None = None,
-) -> Any:
+) -> signal_base.PTA:
     """Build the model with common uncorrelated red noise (CURN) that the noise values describe.
 
     Every pulsar gets a timing model, fixed white noise, red noise and a common power law named "gw". DM noise,

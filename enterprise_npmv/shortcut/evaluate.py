@@ -14,7 +14,7 @@ from .bound import bounded_tail
 from .corner import diagonalize
 from .modes import Modes
 from .plan import Planner
-from .truncation import inverse_bound, strongest, truncate
+from .truncation import Ceilings, ceilings, strongest, truncate
 
 __all__ = ["detect", "shortcut", "standardized_value", "value_and_response"]
 
@@ -35,17 +35,16 @@ def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Det
 
 def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
     """Return the test from the strongest modes, or None if that cannot be shown to meet `rtol`, or saves no time."""
-    inverse = _shortcut_applies(modes, name) if rtol >= _TIGHTEST_RTOL else None
-    if inverse is None or not (couplings := modes.couplings()).any():
+    if rtol < _TIGHTEST_RTOL or (most := _shortcut_applies(modes, name)) is None:
         return None
-    planner = Planner(modes, name, couplings, inverse)
+    planner = Planner(modes, name, most)
     allowed = _MARGIN * math.log1p(rtol)
     aims = np.full(2, allowed / 2)  # for the errors of steps 1 and 2
 
     for _ in range(_ATTEMPTS):
         if (plan := planner.attempt(*aims)) is None:
             break
-        truncated = truncate(modes, name, plan.kept, plan.dropped, inverse, plan.dtype)  # step 1
+        truncated = truncate(modes, name, plan.kept, most, plan.dtype)  # step 1
         corner = diagonalize(truncated.filter, plan.corner(truncated))  # step 2
         tail = bounded_tail(truncated, corner)  # step 3
         if tail and tail.truncation_error + tail.corner_error <= allowed:
@@ -72,12 +71,11 @@ def value_and_response(modes: Modes, template: Modes, name: str) -> tuple[float,
 
 def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple[Array, Array, float]:
     """Return the filter with unit null variance, the modes that it is between, and the statistic's value."""
-    inverse = _shortcut_applies(modes, name)
-    if inverse is not None and (couplings := modes.couplings()).any():
-        shares = [own / own.sum() for own in (couplings, *(template.couplings() for template in templates))]
-        kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * inverse**2))
-        truncated = truncate(modes, name, kept, float(couplings[~kept].sum()), inverse, np.float64)
-        if truncated.value_error(2 * inverse) <= _VALUE_TOLERANCE:  # NPMV's eigenvalues lie within ±κ
+    if (most := _shortcut_applies(modes, name)) is not None:
+        shares = [own.couplings() / own.couplings().sum() for own in (modes, *templates)]
+        kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * most.kappa**2))
+        truncated = truncate(modes, name, kept, most, np.float64)
+        if truncated.value_error(2 * most.kappa) <= _VALUE_TOLERANCE:  # NPMV's eigenvalues lie within ±κ
             scale = 1 / math.sqrt(truncated.variance)
             return np.multiply(truncated.filter, scale, out=truncated.filter), kept, truncated.value
         del truncated
@@ -85,9 +83,8 @@ def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple
     return Q, modes.present, float(data @ Q @ data - np.trace(Q))
 
 
-def _shortcut_applies(modes: Modes, name: str) -> float | None:
-    """Return the bound on (I + B)⁻¹ that the truncation needs, or None if this case has no shortcut."""
+def _shortcut_applies(modes: Modes, name: str) -> Ceilings | None:
+    """Return the bounds that the truncation needs, or None if this case has no shortcut."""
     if name not in ("df", "dfcc", "npmv") or modes.correlation.diagonal().any() or modes.present.sum() < _FEW_MODES:
         return None
-    inverse = inverse_bound(modes) if name == "npmv" else 1.0
-    return inverse if math.isfinite(inverse) else None
+    return ceilings(modes, name) if modes.couplings().any() else None

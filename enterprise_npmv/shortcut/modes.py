@@ -55,11 +55,15 @@ class Modes:
 
     @cached_property
     def _couplings(self) -> Array:
-        own = self.factor.transpose(0, 2, 1) @ self.factor
-        partners = (self.correlation**2 @ own.reshape(len(own), -1)).reshape(own.shape)
-        couplings = np.maximum(np.einsum("pkf,pkf->pk", self.factor @ partners, self.factor), 0)
+        couplings = self.weighted_couplings(np.ones(self.present.shape))
         couplings.flags.writeable = False
         return couplings
+
+    def weighted_couplings(self, weights: Array) -> Array:
+        """Return Σⱼ Bᵢⱼ² · weightsⱼ for each mode i."""
+        own = self.factor.transpose(0, 2, 1) @ (self.factor * weights[:, :, None])
+        partners = (self.correlation**2 @ own.reshape(len(own), -1)).reshape(own.shape)
+        return np.maximum(np.einsum("pkf,pkf->pk", self.factor @ partners, self.factor), 0)
 
     def multiply(self, vectors: Array) -> Array:
         """Return B · vectors, of shape (pulsars, modes, columns), without forming B."""

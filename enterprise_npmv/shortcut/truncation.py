@@ -11,13 +11,27 @@ from ..theory.blocks import block_slices, cholesky, invert_in_place, zero_blocks
 from ..theory.filters import SIGNAL
 from .modes import Modes
 
-__all__ = ["Precision", "Truncated", "inverse_bound", "rounding", "strongest", "truncate"]
+__all__ = ["Ceilings", "Precision", "Truncated", "ceilings", "rounding", "strongest", "truncate"]
 
 Precision = type[np.floating]
 
-_LAPACK_SIZE = 100  # above this, inverting by halves is faster than LAPACK, whose inverse is poor in matrix products
+_LAPACK_SIZE = 70  # above this, inverting by halves is faster than LAPACK, whose inverse is poor in matrix products
 _MILD_INVERSE = 10  # inverting by halves squares the condition number, so a nearly singular I + B goes to LAPACK
 _ROUNDINGS = 4  # an element of Q is rounded once in B and about once in the inverse, and then squared
+_MULTIPLIER = 1.5  # λ/κ. Any number above 1 gives a bound; this one is within an eighth of the best at either end of K
+
+
+@dataclass(frozen=True, eq=False)
+class Ceilings:
+    """Upper bounds for each mode: a diagonal K ≥ (I + B)⁻¹, which is 1 for DFCC, and its squared row of the filter."""
+
+    inverse: Array
+    squared_rows: Array
+
+    @property
+    def kappa(self) -> float:
+        """The bound κ on the norm of (I + B)⁻¹. It is at most 2 for Hellings-Downs."""
+        return float(self.inverse.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,37 +77,39 @@ def strongest(scores: Array, budget: float) -> Array:
     return kept.reshape(scores.shape)
 
 
-def inverse_bound(modes: Modes) -> float:
-    """Return a bound κ on the norm of (I + B)⁻¹, from B ≥ λ_min(Γ) Λ_max. It is at most 2 for Hellings-Downs."""
-    strongest_mode = float(np.einsum("pkf,pkf->pk", modes.factor, modes.factor).max())
-    floor = 1 + min(float(np.linalg.eigvalsh(modes.correlation)[0]), 0) * strongest_mode
-    return 1 / floor if floor > 0 else math.inf
+def ceilings(modes: Modes, name: str) -> Ceilings | None:
+    """Return the bounds for the filter `name`, or None if I + B cannot be shown to be positive definite."""
+    if name != "npmv":
+        return Ceilings(np.ones(modes.present.shape), modes.couplings())
+    strengths = np.einsum("pkf,pkf->pk", modes.factor, modes.factor)
+    floor = 1 + min(float(np.linalg.eigvalsh(modes.correlation)[0]), 0) * strengths  # since B ≥ λ_min(Γ) Λ
+    if not floor.min() > 0:
+        return None
+    multiplier = _MULTIPLIER / floor.min()
+    return Ceilings(1 / floor, modes.weighted_couplings(multiplier**2 / (4 * (multiplier * floor - 1))))
 
 
-def rounding(dtype: Precision, inverse: float) -> float:
-    """Estimate the relative rounding error of tr Q², given the result of `inverse_bound`."""
-    return _ROUNDINGS * inverse * float(np.finfo(dtype).eps)
+def rounding(dtype: Precision, kappa: float) -> float:
+    """Estimate the relative rounding error of tr Q²."""
+    return _ROUNDINGS * kappa * float(np.finfo(dtype).eps)
 
 
-def truncate(modes: Modes, name: str, kept: Array, dropped: float, inverse: float, dtype: Precision) -> Truncated:
-    """Build the filter `name` between the `kept` modes.
-
-    `dropped` is δ, the squared norm of the other rows of B, and `inverse` is the result of `inverse_bound`.
-    """
+def truncate(modes: Modes, name: str, kept: Array, most: Ceilings, dtype: Precision) -> Truncated:
+    """Build the filter `name` between the `kept` modes."""
+    dropped, most_dropped = float(modes.couplings()[~kept].sum()), float(most.squared_rows[~kept].sum())
     Q = modes.deflection(kept, dtype)
     if name == "npmv":
         np.fill_diagonal(Q, 1)
-        Q = _invert_by_halves(Q) if inverse < _MILD_INVERSE else invert_in_place(Q, SIGNAL)
+        Q = _invert_by_halves(Q) if most.kappa < _MILD_INVERSE else invert_in_place(Q, SIGNAL)
         blocks = block_slices(kept.sum(axis=1))
-        observed, residual = _cross_terms(modes, kept, blocks, Q)
+        observed, observed_error = _cross_terms(modes, kept, blocks, Q, most.inverse)
         Q = np.negative(zero_blocks(Q, blocks), out=Q)
-        most = inverse**2 * dropped
-        bounds = inverse * residual, dropped, (0.0, most), most * (1 + math.sqrt(dropped))
+        bounds = observed_error, dropped, (0.0, most_dropped), most_dropped * (1 + math.sqrt(dropped))
     else:
         observed = modes.deflection_statistic()
         bounds = 0.0, dropped, (dropped / 2, dropped), 0.0
     squared_rows = np.einsum("ij,ij->i", Q, Q).astype(float)
-    return Truncated(Q, squared_rows, observed, *bounds, rounding(dtype, inverse))
+    return Truncated(Q, squared_rows, observed, *bounds, rounding(dtype, most.kappa))
 
 
 def _invert_by_halves(matrix: Array) -> Array:
@@ -113,11 +129,11 @@ def _invert_by_halves(matrix: Array) -> Array:
     return matrix
 
 
-def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array) -> tuple[float, float]:
-    """Return NPMV = −Σ_{a≠b} χ_aᵀ(I + B)⁻¹χ_b over all modes, and the squared residual that bounds its error.
+def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array, K: Array) -> tuple[float, float]:
+    """Return NPMV = −Σ_{a≠b} χ_aᵀ(I + B)⁻¹χ_b over all modes, and a bound on its error.
 
     With one column of E per pulsar and an approximate solution Y of (I + B)Y = E, the estimate EᵀY + YᵀR
-    of Eᵀ(I + B)⁻¹E is wrong only by Rᵀ(I + B)⁻¹R, for the residual R.
+    of Eᵀ(I + B)⁻¹E is wrong only by Rᵀ(I + B)⁻¹R ≤ RᵀKR, for the residual R.
     """
     pulsars = np.arange(len(blocks))
     data = modes.data[kept].astype(inverse.dtype)
@@ -132,4 +148,5 @@ def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array)
     np.fill_diagonal(pairs, 0)
     together = excess.sum(axis=2)
     correction = float(np.vdot(solution.sum(axis=2), together) - np.vdot(solution, excess))
-    return correction - float(pairs.sum()), max(float(np.vdot(together, together)), float(np.vdot(excess, excess)))
+    error = max(np.vdot(K, together**2), np.vdot(K, np.einsum("pkq,pkq->pk", excess, excess)))
+    return correction - float(pairs.sum()), float(error)

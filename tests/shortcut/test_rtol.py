@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from enterprise_npmv import GeneralizedChi2
-from enterprise_npmv.shortcut import evaluate, plan
+from enterprise_npmv.shortcut import evaluate, plan, truncation
 from enterprise_npmv.shortcut.modes import Modes
 from enterprise_npmv.theory.correlations import cross_correlations
 
@@ -39,9 +39,41 @@ def array(gamma, strength, pattern="hd"):
     return Modes.whiten(np.zeros((PULSARS, COLUMNS)), Z, spectrum, correlation)
 
 
+@cache
+def odd_array(kind):
+    """Arrays unlike those that the plan was fitted to."""
+    rng = np.random.default_rng(2)
+    falling = np.arange(1, COLUMNS // 2 + 1).repeat(2) ** (-13 / 3) * np.ones((PULSARS, 1))
+    spectrum = {
+        "free spectrum": 10 ** rng.uniform(-6, 3, COLUMNS // 2).repeat(2) * np.ones((PULSARS, 1)),
+        "one loud line": falling / 100 + 1e6 * (np.arange(COLUMNS) // 2 == 5),
+        "a spectrum for each pulsar": falling * 10 ** rng.uniform(-4, 4, (PULSARS, COLUMNS)),
+        "overwhelming": 1e9 * falling,
+        "faint": 1e-7 * falling,
+    }.get(kind, 100 * falling)
+    levels = (
+        np.where(np.arange(PULSARS) < 2, 1e-3, 1e4) if kind == "two good pulsars" else 10 ** rng.uniform(0, 3, PULSARS)
+    )
+    mixing = np.eye(COLUMNS) + 0.3 * rng.standard_normal((PULSARS, COLUMNS, COLUMNS))
+    noise = mixing @ mixing.transpose(0, 2, 1) * levels[:, None, None]
+    positions = rng.standard_normal((PULSARS, 3)) + (30 if kind == "one cluster" else 0)
+    pattern = kind if kind in ("st", "gw_dipole") else "hd"
+    correlation = cross_correlations(pattern, positions / np.linalg.norm(positions, axis=1, keepdims=True))
+    Z = np.linalg.inv(noise + spectrum[:, :, None] * np.eye(COLUMNS))
+    return Modes.whiten(np.zeros((PULSARS, COLUMNS)), Z, spectrum, correlation)
+
+
+ODD = ["free spectrum", "one loud line", "a spectrum for each pulsar", "overwhelming", "faint", "two good pulsars"]
+ODD += ["one cluster", "st", "gw_dipole"]
+
+
+def deflection(modes):
+    return np.einsum("ab,aif,bjf->aibj", modes.correlation, modes.factor, modes.factor).reshape(PULSARS * COLUMNS, -1)
+
+
 def injections(modes, name):
     """Yield data drawn at p-values from near 1 down to 1e-12, with their value and p-value from dense algebra."""
-    B = np.einsum("ab,aif,bjf->aibj", modes.correlation, modes.factor, modes.factor).reshape(PULSARS * COLUMNS, -1)
+    B = deflection(modes)
     Q = B if name == "dfcc" else np.linalg.solve(np.eye(len(B)) + B, B) * off_diagonal([COLUMNS] * PULSARS)
     weights, directions = np.linalg.eigh(Q)
     null, rng = GeneralizedChi2(weights), np.random.default_rng(1)
@@ -63,6 +95,25 @@ def test_rtol_holds_for_any_spectrum_and_far_into_the_tail(gamma, strength, name
             assert_allclose(found.p_value, p_value, rtol=rtol)
             assert_allclose(found.value, value, rtol=rtol, atol=rtol)
         assert_allclose(evaluate.standardized_value(modes, name), value, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["dfcc", "npmv"])
+@pytest.mark.parametrize("kind", ODD)
+def test_rtol_holds_for_odd_spectra_skies_and_patterns(kind, name):
+    for modes, value, p_value in injections(odd_array(kind), name):
+        for rtol in (0.5, 3e-2, 1e-5):
+            found = evaluate.detect(modes, name, rtol)
+            assert_allclose(found.p_value, p_value, rtol=rtol)
+            assert_allclose(found.value, value, rtol=rtol, atol=rtol)
+
+
+@pytest.mark.parametrize("kind", ODD)
+def test_the_ceilings_hold_for_every_mode(kind):
+    modes = odd_array(kind)
+    most, B = truncation.ceilings(modes, "npmv"), deflection(modes)
+    inverse = np.linalg.inv(np.eye(len(B)) + B)
+    assert np.linalg.eigvalsh(np.diag(most.inverse.ravel()) - inverse)[0] > -1e-12
+    assert (((B @ inverse) ** 2).sum(axis=1) <= most.squared_rows.ravel()).all()
 
 
 @pytest.mark.parametrize("pattern", ["monopole", "dipole"])

@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from .._checks import check_count
 from .._progress import progress_bar
 from .._types import Array, Params
-from ..pairs.estimates import fit_patterns, pair_correlations
+from ..pairs.estimates import fit_patterns, of_pairs, pair_correlations
 from ..pta.parameters import Values
 from ..pta.templates import template_for
 from ..runs.analysis import Analysis
@@ -214,7 +215,9 @@ class CompatibleStatistic(Modelled):
             products = analysis.products(values)
             own = products.for_template(template)
             rho, sig = pair_correlations(own.X, own.Z, own.spectrum)
-            (estimate,), (error,) = fit_patterns(rho, sig, [analysis.correlation])
+            pattern = of_pairs(analysis.correlation) / sig
+            error = 1 / linalg.norm(pattern, check_finite=False)
+            estimate = (pattern * error) @ (rho / sig) * error
             if not from_pairs:
                 modes = products.modes_and_template(template, analysis.correlation)
                 value, response = value_and_response(*modes, self.statistic)

@@ -104,8 +104,9 @@ class Detecting(CompatibleStatistic):
         """
         name, rtol = statistic_name(self.statistic if statistic is None else statistic), check_probability(rtol, "rtol")
         fap = check_probability(fap, "fap")
-        with blas_threads_for(self._analysis().size):
-            return evaluate.detect(self._checked_modes(params, null, residuals), name, rtol, fap)
+        analysis = self._sized()
+        with blas_threads_for(analysis.size):
+            return evaluate.detect(self._checked_modes(analysis, params, null, residuals), name, rtol, fap)
 
     @overload
     def detect_marginalized(
@@ -259,7 +260,7 @@ class Detecting(CompatibleStatistic):
         --------
         >>> stat.hypotheses(params).detect(stat.whitened_data(params), "np")
         """
-        modes = self._checked_modes(params, null)
+        modes = self._checked_modes(self._sized(), params, null)
         return modes.data[modes.present]
 
     def forecast(self, params: Params, null: str = "curn") -> Forecast:
@@ -296,8 +297,10 @@ class Detecting(CompatibleStatistic):
     def _modes(self, params: Params, null: str, residuals: Sequence[Array] | None = None) -> Modes:
         return self._sized().modes(self._model.parameters.resolve(params), null, residuals)
 
-    def _checked_modes(self, params: Params, null: str, residuals: Sequence[Array] | None = None) -> Modes:
+    def _checked_modes(
+        self, analysis: Analysis, params: Params, null: str, residuals: Sequence[Array] | None = None
+    ) -> Modes:
         """Return `_modes` on the way to a p-value, with a warning if the model does not fit."""
-        draw = self._sized().evaluate(self._model.parameters.resolve(params), null, residuals)
+        draw = analysis.evaluate(self._model.parameters.resolve(params), null, residuals)
         Power.of((draw.curn or draw).modes).check(self._model.names, stacklevel=4)
         return draw.modes

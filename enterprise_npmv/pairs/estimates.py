@@ -25,7 +25,7 @@ _ROUNDING = 1e-4  # in eigenvalues of order 1, of which most are zero for a patt
 
 def of_pairs(matrix: Array) -> Array:
     """Return the entries a < b of a matrix between pulsars, in the order that every list of pairs has."""
-    return matrix[np.triu_indices(len(matrix), 1)]
+    return matrix[~np.tri(len(matrix), dtype=bool)]
 
 
 def scaled(X: Array, Z: Array, spectrum: Array) -> tuple[Array, Array]:

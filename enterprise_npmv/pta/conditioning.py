@@ -15,29 +15,29 @@ __all__ = ["marginalize_others", "marginalize_targets"]
 _HUGE = 1e150  # stands in for infinity: it swamps any product of a basis, and its square is still finite
 
 
-def marginalize_others(grams: Sequence[Array], data: Array, variances: Array, count: int) -> Array:
-    """Return FᵀP⁻¹[F, r] for pulsars of one width, where P leaves out the `count` columns F themselves.
+def marginalize_others(grams: Sequence[Array], data: Sequence[Array], variances: Array, count: int) -> Array:
+    """Return FᵀP⁻¹[F, r] for each pulsar, where P leaves out the `count` columns F themselves.
 
-    `grams` are TᵀK⁻¹T, `data` is TᵀK⁻¹r with one column per r, and `variances` are those of the other columns.
+    `grams` are TᵀK⁻¹T, and `data` is TᵀK⁻¹r with one column per r. `variances` has a row for each pulsar, which starts
+    with those of its other columns.
     """
-    own = np.concatenate([[gram[:count, :count] for gram in grams], data[:, :count]], axis=2)
-    others = variances.shape[1]
-    if not others:
-        return own
-    # NumPy has no batched triangular solve, but factoring a bordered matrix leaves L⁻¹ times the border in its place.
-    diagonal = np.full((len(grams), others + own.shape[2]), _HUGE)
-    diagonal[:, :others] = 1 / np.maximum(variances, 1 / _HUGE)
-    bordered = np.zeros((*diagonal.shape, diagonal.shape[1]))
-    for matrix, gram in zip(bordered, grams, strict=True):
-        matrix[:others, :others] = gram[count:, count:]
-        matrix[:others, others : others + count] = gram[count:, :count]
-    bordered[:, :others, others + count :] = data[:, count:]
-    np.einsum("pii->pi", bordered)[:] += diagonal
-    failed = [lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)[1] for matrix in bordered]
-    halves = bordered[:, :others, others:]
-    absorbed = halves[:, :, :count].transpose(0, 2, 1) @ halves
-    for row in np.flatnonzero(failed).tolist():
-        absorbed[row] = _absorbed_by_lu(grams[row], data[row], diagonal[row, :others], count)
+    border = count + data[0].shape[1]
+    own, absorbed = np.empty((len(grams), count, border)), np.zeros((len(grams), count, border))
+    precisions, corner = 1 / np.maximum(variances, 1 / _HUGE), _HUGE * np.eye(border)
+    for row, (gram, products) in enumerate(zip(grams, data, strict=True)):
+        own[row, :, :count], own[row, :, count:] = gram[:count, :count], products[:count]
+        if not (others := len(gram) - count):
+            continue
+        # Factoring a bordered matrix leaves L⁻¹ times the border in its place. Only one triangle is read.
+        bordered = np.empty((others + border, others + border))
+        halves = bordered[:others, others:]
+        bordered[:others, :others], bordered[others:, others:] = gram[count:, count:], corner
+        halves[:, :count], halves[:, count:] = gram[count:, :count], products[count:]
+        bordered.ravel()[:: others + border + 1][:others] += precisions[row, :others]
+        if lapack.dpotrf(bordered.T, lower=True, overwrite_a=True, clean=False)[1]:
+            absorbed[row] = _absorbed_by_lu(gram, products, precisions[row, :others], count)
+        else:
+            np.matmul(halves[:, :count].T, halves, out=absorbed[row])
     return own - absorbed
 
 

@@ -1,11 +1,13 @@
 """The linear algebra that marginalizes over basis columns whose priors are constant, such as the timing model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from .._types import Array
+from .harmonics import find_series
 from .white import WhiteNoise
 
 __all__ = ["FixedNoise", "Projection", "Reweighing"]
@@ -15,6 +17,7 @@ _DEPENDENT = 1e-14  # a reciprocal condition number at which a Cholesky factor n
 _RANK_CUT = 1e-13  # of the largest singular value; an exact repeat leaves rounding a little below this
 _NEGLIGIBLE = 1e-18  # of a sum's largest term, and so far below its rounding
 _MOST_CANCELLED = 1e4  # a difference of squares that shrinks by no more than this keeps twelve digits
+_LEAST_LEFT = 0.1  # of a wave's power, after the fit of M; that leaves uneven white noise most of `_MOST_CANCELLED`
 
 
 class FixedNoise:
@@ -46,12 +49,30 @@ class FixedNoise:
         left_over, penalty = self._subtract_fit(columns)
         return Projection(self._white.gram(left_over) + penalty.T @ penalty, left_over, self._white)
 
-    def reweighing(self, columns: Array) -> "Reweighing":
-        """Return what gives the same products for any other white noise. The columns are overwritten."""
+    def reweighing(self, columns: Array, processes: Iterable[Array] = ()) -> "Reweighing":
+        """Return what gives the same products for any other white noise. The columns are overwritten.
+
+        `processes` are the places of those columns that may form a long Fourier series.
+        """
+        series = find_series(columns, processes)
+        for own in series:
+            columns[:, own.places] = own.waves
+        power = np.einsum("ij,ij->j", columns, columns)
         left_over, penalty = self._subtract_fit(columns)
         change = self._inverse_factor() if self._basis.size else np.empty((0, 0))
+
+        # A wave stands for itself, unless M absorbs so much of it that only what is left over keeps its digits.
+        in_series = np.concatenate([np.empty(0, dtype=int), *(own.places for own in series)])
+        whole = (np.einsum("ij,ij->j", left_over, left_over) > _LEAST_LEFT * power)[in_series]
+        fitted = np.setdiff1d(np.arange(len(power)), in_series[whole])
+        parts = [self._basis @ change, left_over[:, fitted] if series else left_over]
+        held = np.hstack([*parts, *(own.probes for own in series), *(own.waves for own in series)])
+        places = np.empty(len(power), dtype=int)
+        places[fitted] = len(change) + np.arange(fitted.size)
+        places[in_series[whole]] = held.shape[1] - in_series.size + np.flatnonzero(whole)
+        penalty[:, in_series[whole]] = 0
         prior_rows = np.hstack([self._precision_root @ change, -penalty])
-        return Reweighing(np.hstack([self._basis @ change, left_over]), prior_rows.T @ prior_rows, len(change))
+        return Reweighing(held, prior_rows.T @ prior_rows, len(change), places, [len(own.places) for own in series])
 
     def _subtract_fit(self, columns: Array) -> tuple[Array, Array]:
         """Return T − Mc and φ^-½ c for the best-fitting coefficients c."""
@@ -90,13 +111,15 @@ class FixedNoise:
 class Projection:
     """TᵀK⁻¹T, and K⁻¹T in factors, since multiplying them out is seldom needed.
 
-    K⁻¹T is N⁻¹ · `columns`. With a `fit`, the columns are [M, T], and it is N⁻¹(T − M · `fit`).
+    K⁻¹T is N⁻¹ · `columns`. With a `fit`, the columns start with M and hold T at the `places`,
+    and it is N⁻¹(T − M · `fit`).
     """
 
     gram: Array
     columns: Array
     white: WhiteNoise
     fit: Array | None = None
+    places: Array | None = None
 
     def products(self, vectors: Array) -> Array:
         """Return TᵀK⁻¹ · vectors."""
@@ -111,7 +134,7 @@ class Projection:
         return self.white.solve(self._less_fit(self.columns))
 
     def _less_fit(self, rows: Array) -> Array:
-        return rows if self.fit is None else rows[:, len(self.fit) :] - rows[:, : len(self.fit)] @ self.fit
+        return rows if self.fit is None else rows[:, self.places] - rows[:, : len(self.fit)] @ self.fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,18 +142,21 @@ class Reweighing:
     """The `count` orthonormal columns of M, followed by what they leave of T, and the prior's share of their products.
 
     The fit of M under another white noise is then small, and squares may be subtracted after all. That takes one
-    symmetric product with the TOAs, under half the work of `FixedNoise.project`.
+    symmetric product with the TOAs, under half the work of `FixedNoise.project`. T's long Fourier series, of these
+    `widths`, come last, and take less still. `places` says where each column of T is.
     """
 
     columns: Array
     prior: Array
     count: int
+    places: Array
+    widths: list[int]
 
     def project(self, white: WhiteNoise) -> Projection | None:
         """Return the products under this white noise, or None if it is so uneven that they would lose digits."""
-        gram, count = white.gram(self.columns) + self.prior, self.count
+        count, gram = self.count, self._gram(white) + self.prior
         if not count:
-            return Projection(gram, self.columns, white)
+            return Projection(gram, self.columns, white, np.empty((0, len(gram))), self.places)
         factor, failed = linalg.lapack.dpotrf(gram[:count, :count], lower=True)
         if failed:
             return None
@@ -139,4 +165,11 @@ class Reweighing:
         if (gram.diagonal() > _MOST_CANCELLED * np.concatenate([factor.diagonal() ** 2, reduced.diagonal()])).any():
             return None
         fit = linalg.solve_triangular(factor, half, lower=True, trans="T", check_finite=False)
-        return Projection(reduced, self.columns, white, fit)
+        return Projection(reduced, self.columns, white, fit, self.places)
+
+    def _gram(self, white: WhiteNoise) -> Array:
+        """Return the products of M and T."""
+        if not self.widths:
+            return white.gram(self.columns)
+        used = np.concatenate([np.arange(self.count), self.places])
+        return white.harmonic_gram(self.columns, self.widths)[used].take(used, axis=1)

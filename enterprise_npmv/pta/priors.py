@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array
-from .parameters import Values
+from .parameters import OwnValues, Values
 from .signals import Process, square_root
 
 __all__ = ["PriorTable"]
@@ -34,7 +34,10 @@ class PriorTable:
 
     def evaluate(self, values: Values) -> tuple[Array, list[tuple[int, Array, Array]]]:
         """Return the table, and the row, columns and square root of each dense prior, whose table entries are 1."""
-        settings = np.array([process.value(values, name) for process, name in self._settings], dtype=float)
+        given = [values[name] for _, name in self._settings]
+        if OwnValues in map(type, given):
+            given = [process.value(values, name) for process, name in self._settings]
+        settings = np.array(given, dtype=float)
         amplitudes, indices = settings[::2] * (2 * math.log(10)), settings[1::2]
         logs = self._log_unit + amplitudes[self._owners] + self._slope * indices[self._owners]
         if logs.max(initial=0) > 300:

@@ -131,7 +131,8 @@ class PulsarModel:
         # Not the first draw's white noise, or the rounding of every result would depend on which draw came first.
         even = WhiteNoise(np.full(len(self.signals.residuals), _TYPICAL_VARIANCE))
         basis, columns, target_count = self._still_basis(values)
-        return self._build_fixed_noise(values, even).reweighing(basis), columns, target_count
+        own = [places[places >= target_count] for places in columns.values()]
+        return self._build_fixed_noise(values, even).reweighing(basis, own), columns, target_count
 
     def _project_still(self, values: Values) -> tuple[Reduction, Projection]:
         projection = None

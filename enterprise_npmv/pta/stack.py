@@ -1,4 +1,4 @@
-"""X and Z of many pulsars at once, with those of the same width solved as one batch."""
+"""X and Z of many pulsars at once."""
 
 from collections.abc import Sequence
 
@@ -61,20 +61,17 @@ class Stacks:
 
 
 class _Layout:
-    """Which columns each sampled process has, and which pulsars share a width. Only a new basis changes that."""
+    """Which columns each sampled process has. Only a new basis changes that."""
 
     def __init__(self, pulsars: Sequence[PulsarModel], values: Values) -> None:
         reductions = [pulsar.reduce(values)[0] for pulsar in pulsars]
         self._count = reductions[0].target_count
-        self._by_width: dict[int, list[int]] = {}
-        for row, reduction in enumerate(reductions):
-            self._by_width.setdefault(len(reduction.gram), []).append(row)
         entries = [
             (row, process, reduction.columns[process])
             for row, (pulsar, reduction) in enumerate(zip(pulsars, reductions, strict=True))
             for process in pulsar.varying
         ]
-        self._noise = PriorTable(entries, (len(pulsars), max(self._by_width)), values)
+        self._noise = PriorTable(entries, (len(pulsars), max(len(own.gram) for own in reductions)), values)
 
     def solve(
         self, values: Values, target_variances: Array | float, grams: list[Array], data: Sequence[Array] | Array
@@ -86,8 +83,5 @@ class _Layout:
             gram, own = grams[row], data[row] = grams[row].copy(), data[row].copy()
             gram[:, columns] = gram[:, columns] @ root
             gram[columns], own[columns] = root.T @ gram[columns], root.T @ own[columns]
-        products = np.empty((len(grams), count, count + data[0].shape[1]))
-        for width, rows in self._by_width.items():
-            batch = [grams[row] for row in rows], np.array([data[row] for row in rows])
-            products[rows] = marginalize_others(*batch, variances[rows, count:width], count)
+        products = marginalize_others(grams, data, variances[:, count:], count)
         return marginalize_targets(products, variances[:, :count] + target_variances)

@@ -10,6 +10,7 @@ from scipy.linalg import blas
 from scipy.sparse.linalg import SuperLU, splu
 
 from .._types import Array
+from .harmonics import complete_gram
 from .parameters import Values
 from .signals import arguments, detached, names_of
 
@@ -43,6 +44,15 @@ class WhiteNoise:
             upper = blas.dsyrk(1.0, strip.T, 1.0, upper, overwrite_c=True)
         gram = np.add(upper, upper.T, order="C")
         np.fill_diagonal(gram, upper.diagonal())
+        return self._less_jitter(gram, columns)
+
+    def harmonic_gram(self, columns: Array, widths: list[int]) -> Array:
+        """Return the same for columns that end in the probes and then the waves of series of these `widths`."""
+        leading = columns[:, : columns.shape[1] - sum(widths)] / self.variances[:, None]
+        gram = complete_gram(leading.T @ columns, widths)
+        return self._less_jitter((gram + gram.T) / 2, columns)
+
+    def _less_jitter(self, gram: Array, columns: Array) -> Array:
         if self._epochs:
             by_epoch = self._weighted.T @ columns
             gram -= by_epoch.T @ self._inner.solve(by_epoch)

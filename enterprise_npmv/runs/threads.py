@@ -18,21 +18,23 @@ _limits: list[Any] = []
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
     """Limit BLAS until the last of the threads that are inside this context has left it."""
-    with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+    with _lock:  # threadpoolctl's own context would take a twentieth of a small draw's time
+        _limits.append([] if _limits else [(library, library.get_num_threads()) for library in _libraries()])
+        for library, _ in _limits[-1]:
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _lock:
-            if (limit := _limits.pop()) is not None:
-                limit.restore_original_limits()
+            for library, threads in _limits.pop():
+                library.set_num_threads(threads)
 
 
 def blas_threads_for(modes: int) -> AbstractContextManager[None]:

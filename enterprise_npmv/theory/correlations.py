@@ -69,4 +69,4 @@ def cross_correlations(pattern: Pattern, positions: Array) -> Array:
 
 def separations(positions: Array) -> Array:
     """Return the angle of each pair a < b, in radians."""
-    return np.arccos(np.clip((positions @ positions.T)[np.triu_indices(len(positions), 1)], -1, 1))
+    return np.arccos(np.clip((positions @ positions.T)[~np.tri(len(positions), dtype=bool)], -1, 1))

@@ -45,7 +45,30 @@ def quantized(**options):
     return gp_signals.BasisGP(prior, utils.create_quantization_matrix(**options), name="jitter")
 
 
-MODELS = {
+def long_series(name, basis, frequencies, **options):
+    prior = utils.powerlaw(log10_A=parameter.Uniform(-15, -13), gamma=parameter.Uniform(2, 5))
+    return gp_signals.BasisGP(prior, basis(nmodes=frequencies, **options), name=name)
+
+
+LONG_RED = long_series("red", utils.createfourierdesignmatrix_red, 33)
+LONG_DM = long_series("dm", utils.createfourierdesignmatrix_dm, 40)
+ECORR = white_signals.EcorrKernelNoise(JITTER)
+# Each with how many columns are in series whose products take the short way.
+LONG = {
+    "two long series and a dip": (TIMING + WHITE + LONG_RED + LONG_DM + DIP, [80, 66]),
+    "long series and ecorr": (TIMING + WHITE + ECORR + LONG_DM + FIXED_RED, [80]),
+    "long series and no timing model": (WHITE + LONG_DM + LONG_RED, [80, 66]),
+    "long series of two spans": (
+        TIMING + WHITE + LONG_DM + long_series("red", utils.createfourierdesignmatrix_red, 33, Tspan=1.5 * SPAN), [80]
+    ),
+    "a long series that the common process begins": (
+        TIMING + WHITE + long_series("red", utils.createfourierdesignmatrix_red, 40, Tspan=SPAN), []
+    ),
+    "long series of shifted phases": (
+        TIMING + WHITE + long_series("red", utils.createfourierdesignmatrix_red, 40, pshift=True, pseed=1), []
+    ),
+}  # fmt: skip
+MODELS = {name: signals for name, (signals, _) in LONG.items()} | {
     "sampled white noise and a dip": TIMING + WHITE + RED + DIP,
     "sampled white noise beside a known process": TIMING + WHITE + RED + FIXED_RED,
     "sampled white noise and no timing model": WHITE + RED,
@@ -95,6 +118,13 @@ def test_products_agree_with_dense_algebra(psrs, name):
     assert_allclose(
         response / scale, dense.projections[0].T @ solved / scale, atol=1e-8 * np.abs(response / scale).max()
     )
+
+
+@pytest.mark.parametrize("name", LONG)
+def test_only_harmonics_of_one_phase_are_taken_for_series(psrs, name):
+    pta = build(LONG[name][0], psrs)
+    model = ArrayModel(psrs, pta, "gw")
+    assert model.pulsars[0]._reweighing(model.parameters.resolve(draw(pta, 0)))[0].widths == LONG[name][1]
 
 
 def test_ecorr_as_a_basis_takes_no_columns(psrs):

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -65,6 +65,7 @@ def sample(args: argparse.Namespace) -> Report:
         setup = load(args)
         chain = sample_chain(setup.stat, args.draws or DEFAULT_ROWS, new_seed(args), executor)
     text, summary = sampling_summary(chain)
+    chain = replace(chain, diagnostics=chain.diagnostics | {"flags": setup.model.flags})
     saver = Destination("--output", args.output, partial(save_chain, chain), is_folder=True)
     return report_on(args, setup, None, text, {"sampling": summary, "output": str(args.output)}, [saver])
 

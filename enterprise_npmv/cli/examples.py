@@ -50,7 +50,7 @@ def demo(args: argparse.Namespace) -> Report:
         f"\n{with_fit([*COLUMNS, 'chance of 5 sigma'], rows, fit)}\n",
         f"The p-values are for this realization, {luck} one: {stronger:.0%} of all give a larger NPMV.",
         f"Over all realizations, with the noise known, NPMV reaches 5 sigma {abs(gain):.0%} "
-        f"{'less' if gain < 0 else 'more'} often than DFCC.",
+        f"{'less' if round(gain, 2) < 0 else 'more'} often than DFCC.",
     ]
     found = {t.statistic: asdict(t) | {"detection_probability": p} for t, p in zip(tests, powers, strict=True)}
     content = {"statistics": found, "pulsars": stat.pta.pulsars, "seed": args.seed, "fap": FIVE_SIGMA}

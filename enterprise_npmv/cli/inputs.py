@@ -3,8 +3,10 @@
 import argparse
 import secrets
 import warnings
+from collections.abc import Collection
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,13 @@ from .._checks import listing
 from .._progress import say
 from ..inference.statistic import OptimalStatistic
 from ..io.chains import Chain, read_chain
+from ..io.chains.saved_folder import RECORD_FILE
 from ..io.noise import embedded_noise, read_noise, read_values
 from ..io.pulsars import read_pulsars
 from ..pta.names import has_common_name
 from ..pta.parameters import Parameters, warn_of_unused
 from ..runs.checkpoint import stored_seed
-from .model import INDICES, Model, choose_builder, offer_noise_values
+from .model import INDICES, Model, choose_builder, follow_chain, offer_noise_values
 
 __all__ = ["Setup", "load", "new_seed", "refuse_flags", "sample_chain"]
 
@@ -68,9 +71,13 @@ def load(args: argparse.Namespace) -> Setup:
     warn_of_unused(parameters.unused(noise), "the noise values")
     nulls = list(entries.keys() - params.keys())
     _refuse_nulls([nulls[place] for name, place in parameters.locate(nulls).items() if name in parameters.sampled])
+    found, source = parameters.locate(list(given)), "--params" if chain is None else "the chain"
+    _require_constants(parameters, found)
     if params:
-        _require_all(parameters, params)
-    found = parameters.locate(list(given))
+        _require_sampled(parameters, params)
+    if chain is None or chain.nmodel is None:  # other models' columns are expected
+        _warn_of_unused_common(parameters, list(given), source)
+    _warn_of_unused_common(parameters, [name for name in noise if name not in INDICES], "the noise values")
     borrowed = [name for name in parameters.fallbacks if given and name not in found and f"{name}_0" not in found]
     return Setup(stat, model, params, chain, tuple(borrowed))
 
@@ -106,8 +113,8 @@ def _has_white(values: dict[str, Any]) -> bool:
     return any(name.endswith("efac") for name in values)
 
 
-def _has_common(values: dict[str, Any]) -> bool:
-    return any(name.startswith(("gw", "crn_", "curn_")) for name in values)
+def _has_common(names: Collection[str]) -> bool:
+    return any(name.startswith(("gw", "crn_", "curn_")) for name in names)
 
 
 def _refuse_nulls(names: list[str]) -> None:
@@ -115,22 +122,47 @@ def _refuse_nulls(names: list[str]) -> None:
         raise ValueError(f"{listing(sorted(names))} is null in --params; give it a number, or remove it")
 
 
-def _require_all(parameters: Parameters, params: dict[str, Any]) -> None:
-    try:
-        parameters.columns(list(params), "--params", warn=False)
-    except ValueError as error:
-        lack = str(error).rpartition("; ")[0]
-        hint = "; a pulsar without red noise needs <pulsar>_red_components: 0" if "_red_noise_" in lack else ""
-        if _has_white(params) and not _has_common(params):
-            hint = ". It looks like a file for --noise"
-        raise ValueError(f"{lack}, and so do the noise values{hint}") from None
+def _require_constants(parameters: Parameters, given: Collection[str]) -> None:
+    if unset := [name for name, value in parameters.constants().items() if value is None and name not in given]:
+        raise ValueError(f"the model's constants {listing(unset, 3)} were never set; give them in a --noise FILE")
+
+
+def _require_sampled(parameters: Parameters, params: dict[str, Any]) -> None:
+    known = parameters.locate(list(params)).keys() | parameters.fallbacks.keys()
+    missing = [name for name in parameters.sampled if name not in known and f"{name}_0" not in known]
+    if not missing:
+        return
+    hint = ""
+    if _has_white(params) and not _has_common(params):
+        hint = ". It looks like a file for --noise"
+    elif any("_red_noise_" in name for name in missing):
+        hint = "; without --params they are sampled, and <pulsar>_red_components: 0 removes a pulsar's red noise"
+    missing.sort(key=lambda name: not has_common_name(name))
+    raise ValueError(f"--params lacks {listing(missing, 4)}, and so do the noise values{hint}")
+
+
+def _warn_of_unused_common(parameters: Parameters, names: list[str], source: str) -> None:
+    """The library lets these pass, but here they say that the model is not the one that was meant."""
+    used = set(parameters.locate(names).values())
+    if unused := [name for place, name in enumerate(names) if place not in used and _has_common([name])]:
+        warnings.warn(f"the common process does not use {listing(unused, 4)} from {source}; see --model", stacklevel=1)
 
 
 def _read_chain(args: argparse.Namespace) -> Chain:
     chain = read_chain(args.chain, names=args.names, burn=args.burn)
     if chain.names is None and args.model is None and args.gamma is None:
         raise ValueError("the chain has no parameter names; give them with --names, or fix the model with --gamma")
+    for record in [chain.diagnostics] if len(args.chain) == 1 else _records(args.chain):
+        follow_chain(args, record.get("flags", {}))
+        if record.get("converged") is False:
+            warnings.warn("the chain had not converged when it was saved; sample again with more --draws", stacklevel=1)
     return chain
+
+
+def _records(paths: list[str]) -> list[dict[str, Any]]:
+    """Return the diagnostics of those runs that we saved, which joining them drops."""
+    folders = {path: Path(path) if Path(path).is_dir() else Path(path).parent for path in paths}
+    return [read_chain(path).diagnostics for path, folder in folders.items() if (folder / RECORD_FILE).exists()]
 
 
 def _typical_values(args: argparse.Namespace, chain: Chain) -> dict[str, Any]:

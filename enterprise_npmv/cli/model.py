@@ -15,22 +15,24 @@ from .._checks import listing
 from ..pta.default_model import DescribedModel, build_model
 from ..pta.parameters import Parameters
 from ..runs.analysis import MAX_MODES, check_size
-from .arguments import FREE
+from .arguments import FREE, check_limits
 
-__all__ = ["INDICES", "Model", "choose_builder", "offer_noise_values"]
+__all__ = ["INDICES", "Model", "choose_builder", "follow_chain", "offer_noise_values"]
 
 INDICES = ("gw_gamma", "crn_gamma")
 
-_SHAPING = ("gw_frequencies", "red_frequencies", "gamma", "dm_normalization")
+_COUNTS = {"gw_frequencies": 14, "red_frequencies": 30}
+_SHAPING = (*_COUNTS, "gamma", "dm_normalization")
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A PTA, with the `lines` that describe it in a report and their `content` for JSON."""
+    """A PTA, the `lines` that describe it in a report, their `content` for JSON, and the `flags` that rebuild it."""
 
     pta: Any
     lines: list[str]
     content: dict[str, Any]
+    flags: dict[str, Any]
 
 
 Builder = Callable[[Sequence[Any], dict[str, Any]], Model]
@@ -39,6 +41,19 @@ Builder = Callable[[Sequence[Any], dict[str, Any]], Model]
 def choose_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: bool) -> Builder:
     """Return the function from pulsars and noise values to the model. `given` holds the parameters' typical values."""
     return _default_builder(args, given, is_chain) if args.model is None else _custom_builder(args)
+
+
+def follow_chain(args: argparse.Namespace, flags: dict[str, Any]) -> None:
+    """Take the model's `flags` that a chain was sampled with, and warn where others were given."""
+    if args.model is not None:
+        return
+    vars(args).update({name: flags.get(name) for name in _SHAPING if getattr(args, name) is None})
+    check_limits(args)
+    # A recorded --model is never run: a chain is data.
+    differing = [name for name in (*_SHAPING, "model") if flags.get(name) not in (None, getattr(args, name))]
+    if differing:
+        words = " ".join(f"{_flag(name)} {flags[name]}" for name in differing)
+        warnings.warn(f"the chain was sampled with {words}, so it is the posterior of another model", stacklevel=1)
 
 
 def offer_noise_values(pta: Any, noise: dict[str, Any], signal: str | None) -> None:
@@ -57,18 +72,33 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
     index = next((name for name in INDICES if name in given), None)
     if index is not None and args.gamma not in (None, FREE) and (is_chain or given[index] != args.gamma):
         raise ValueError(f"--gamma {args.gamma:g} conflicts with the {index} that the other parameters go with")
-    counts = {name: count for name in _SHAPING[:2] if (count := getattr(args, name)) is not None}
+    counts = _COUNTS | {name: count for name in _COUNTS if (count := getattr(args, name)) is not None}
 
     def build(psrs: Sequence[Any], noise: dict[str, Any]) -> Model:
-        if args.command in ("detect", "roc") and args.gw_frequencies:  # before the bases fill the memory
-            check_size(2 * args.gw_frequencies * len(psrs), args.max_modes or MAX_MODES)
+        _check_size(counts["gw_frequencies"], len(psrs), args.max_modes or MAX_MODES)
         gamma = next((noise[name] for name in INDICES if name in noise), 13 / 3) if args.gamma is None else args.gamma
         gamma = None if index is not None or gamma == FREE else gamma
         own = {name: value for name, value in noise.items() if name not in INDICES}
         model = build_model(psrs, own, given, gamma=gamma, dm_normalization=args.dm_normalization, **counts)
-        return Model(model.pta, _default_lines(model, gamma), _default_content(model, gamma))
+        lines = _default_lines(model, gamma)
+        if args.gamma is None and index is None and len(own) < len(noise):
+            lines[-1] += ", from the noise values"
+        flags = counts | {"gamma": FREE if gamma is None else gamma, "dm_normalization": model.dm_normalization}
+        return Model(model.pta, lines, _default_content(model, gamma), flags)
 
     return build
+
+
+def _check_size(frequencies: int, pulsars: int, max_modes: int) -> None:
+    """Refuse a problem that is too large before its bases fill the memory."""
+    try:
+        check_size(2 * frequencies * pulsars, max_modes)
+    except ValueError as error:
+        raise ValueError(f"{error} (--max-modes, --gw-frequencies)") from None
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _default_lines(model: DescribedModel, gamma: float | None) -> list[str]:
@@ -116,7 +146,7 @@ def _default_content(model: DescribedModel, gamma: float | None) -> dict[str, An
 
 
 def _custom_builder(args: argparse.Namespace) -> Builder:
-    if stray := [f"--{name.replace('_', '-')}" for name in _SHAPING if getattr(args, name) is not None]:
+    if stray := [_flag(name) for name in _SHAPING if getattr(args, name) is not None]:
         raise ValueError(f"{', '.join(stray)}: such flags shape the default model, not that of --model")
     file, _, name = args.model.rpartition(":")
     if not Path(file).is_file():
@@ -143,6 +173,7 @@ def _custom_builder(args: argparse.Namespace) -> Builder:
 
         signals = Counter(key for own in pta.pulsarmodels for key in dict.fromkeys(s.signal_id for s in own.signals))
         parts = [key if count == len(psrs) else f"{key} in {count}" for key, count in signals.items()]
-        return Model(pta, [f"{args.model}, with {listing(parts, 20)}"], {"builder": args.model, "signals": signals})
+        content = {"builder": args.model, "signals": signals}
+        return Model(pta, [f"{args.model}, with {listing(parts, 20)}"], content, {"model": args.model})
 
     return build

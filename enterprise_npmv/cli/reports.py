@@ -93,7 +93,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def row(name: str, result: Any) -> list[str]:
     """Return a result's entries under `COLUMNS`."""
-    return [name.upper(), f"{result.value:.3f}", f"{result.p_value:.3g}", f"{result.sigma:.2f}"]
+    return [name.upper(), f"{result.value:.3f}", _probability(result.p_value), f"{result.sigma:.2f}"]
 
 
 def with_fit(header: Sequence[str], rows: Sequence[Sequence[str]], fit: GoodnessOfFit) -> str:
@@ -170,13 +170,18 @@ def _draw(panels: Callable[[], Sequence[Panel]], path: Path) -> None:
     figure.savefig(str(path), dpi=130)
 
 
+def _probability(p_value: float) -> str:
+    return f"{p_value:.3g}" if p_value else "<1e-300"  # it has underflowed, and σ comes from its logarithm
+
+
 def _failed_fit(fit: GoodnessOfFit) -> str:
     worst = sorted(fit.pulsars, key=fit.pulsars.__getitem__, reverse=fit.ratio > 1)[:_NAMED_PULSARS]
-    where = f" at {fit.failed_draws} draws" if fit.failed_draws else ""
+    ratios = ", ".join(f"{name} ({fit.pulsars[name]:.3g})" for name in worst)
+    where, data = (f" at {fit.failed_draws} draws", "At the median draw, the") if fit.failed_draws else ("", "The")
     return (
         f"*** THE NOISE MODEL DOES NOT FIT{where}. DO NOT QUOTE THESE NUMBERS. ***\n"
-        f"The data have {fit.ratio:.3g} times the expected power (p = {fit.p_value:.2g}). "
-        f"Furthest off: {', '.join(f'{name} ({fit.pulsars[name]:.3g})' for name in worst)}"
+        f"{data} data have {fit.ratio:.3g} times the expected power. "
+        f"{'Largest' if fit.ratio > 1 else 'Smallest'} ratios: {ratios}"
     )
 
 

@@ -9,14 +9,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from enterprise_npmv import default_model, load_results
+from enterprise_npmv import default_model, figures, load_results
 
 from ..dense import DenseArray, paper_filter, weights_of
 
-
-@pytest.fixture(autouse=True)
-def in_folder(small_files, monkeypatch):
-    monkeypatch.chdir(small_files)
+pytestmark = pytest.mark.usefixtures("in_small")
 
 
 def run(*arguments):
@@ -58,6 +55,7 @@ def test_the_index_is_free_when_the_parameters_have_it(command, small, tmp_path)
     assert_allclose(found["statistics"]["npmv"]["value"], dense.test("npmv")[0], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::enterprise_npmv.ModelFitWarning")  # the rows are scattered, not sampled
 def test_a_chain_reports_its_rows_and_burn_in(command, stat, chain, tmp_path):
     arguments = "detect", "pulsars", "--chain", "chain", "--draws", 12, "--seed", 3
     found = json.loads(command(*arguments, "--json", "--output", tmp_path / "run.json").out)
@@ -65,7 +63,7 @@ def test_a_chain_reports_its_rows_and_burn_in(command, stat, chain, tmp_path):
     assert (found["burn"], len(p_values)) == (15, 12) and min(found["rows"]) >= 15
     saved = load_results(tmp_path / "run.json")["npmv"]
     assert_allclose([found["statistics"]["npmv"]["p_value"], saved.p_value], np.mean(p_values), rtol=1e-6)
-    text = command(*arguments, "--jobs", 2, "--plot", tmp_path / "run.pdf").out
+    text = command(*arguments, "--plot", tmp_path / "run.pdf").out
     assert "burn-in of 15" in text and f"{np.mean(p_values):.3g}" in text and (tmp_path / "run.pdf").exists()
 
 
@@ -85,10 +83,10 @@ def test_a_pipelines_own_model_builder(command, small, tmp_path, signature):
 
 @pytest.mark.parametrize("method", ["phase_shift", "sky_scramble"])
 def test_empirical_nulls(command, small, stat, tmp_path, method):
-    options = "--method", method, "--draws", 20, "--seed", 1, "--plot", tmp_path / "null.svg", "--json"
+    options = "--method", method, "--draws", 20, "--seed", 1, "--fap", 0.004, "--plot", "null.svg", "--json"
     found = json.loads(command("empirical", "pulsars", "--params", "params.json", *options).out)["statistics"]["npmv"]
     assert_allclose(found["samples"], stat.empirical_null(small.params, method, 20, 1).samples, rtol=1e-7)
-    assert "<svg" in (tmp_path / "null.svg").read_text()
+    assert "= 0.004" in (tmp_path / "null.svg").read_text()
 
 
 def test_roc(command, small, stat, tmp_path):
@@ -100,38 +98,10 @@ def test_roc(command, small, stat, tmp_path):
         assert_allclose((row["detection_probability"], row["auc"]), expected, rtol=1e-7)
 
 
-def test_both_figures_are_redrawn(command, tmp_path):
+def test_both_figures_are_redrawn(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(figures, "_TUNING", [0.1])  # one search for NPCC instead of six
     np.save(tmp_path / "B.npy", 0.2 * (np.eye(4, k=2) + np.eye(4, k=-2)))
     (tmp_path / "B-indices.json").write_text("[0, 2, 4]")
     command("figures", "--b-matrix", tmp_path / "B.npy", "--npcc", "--folder", tmp_path / "new", "--format", "svg")
     assert "NPMV: 16.11%" in (tmp_path / "new" / "roc_toy.svg").read_text()
     assert "NPCC" in (tmp_path / "new" / "roc_nanograv.svg").read_text()
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ("pulsars --params absent.json", "absent.json"),
-        ("nowhere --params params.json", "nowhere"),
-        ("pulsars --params noise.json", "params lacks"),
-        ("pulsars --params params.json --noise params.json", "never set"),
-        ("pulsars pulsars --params params.json", "twice"),
-        ("pulsars/J1909-3744.feather --params params.json", "at least two pulsars"),
-        ("pulsars --params params.json --draws 5", "--draws: only for --chain"),
-        ("pulsars --params params.json --plot absent/plot.png", "existing, writable folder"),
-        ("pulsars --params params.json --model absent.py:build", "not such a file"),
-        ("pulsars --params params.json --max-modes 10", "GiB"),
-        ("pulsars --chain chain --burn 100", "burn"),
-        ("pulsars --chain chain --noise noise.json --output noise.json", "would overwrite"),
-    ],
-)
-def test_bad_input_gives_one_line_and_fails(command, arguments, message):
-    printed = command("detect", *arguments.split(), status=1)
-    assert not printed.out and "Traceback" not in printed.err
-    assert printed.err.splitlines()[-1].startswith("enterprise-npmv: error: ") and message in printed.err
-
-
-def test_a_missing_extra_gives_the_line_that_installs_it(command, monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    printed = command("detect", "pulsars", "--chain", "chain", "--scheduler", "tcp://127.0.0.1:1", status=1)
-    assert 'pip install ".[dask]"' in printed.err

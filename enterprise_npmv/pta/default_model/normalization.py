@@ -62,4 +62,4 @@ def _temponest_gain(pulsar: str, noise: PulsarNoise, values: Params, pta: Any) -
         shifted = point | {name: point[name] + shift for name in amplitudes}
         return max(pta.get_lnlikelihood(shifted | {"gw_log10_A": common}) for common in _COMMON_AMPLITUDES)
 
-    return best(_TEMPONEST_SHIFT) - best(0)
+    return float(best(_TEMPONEST_SHIFT) - best(0))

@@ -1,0 +1,59 @@
+"""Bad input gets one line that names its cause."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.usefixtures("in_demo")
+
+FIXED = "detect pulsars --params params.json"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("detect pulsars --params absent.json", "absent.json: no such --params file"),
+        ("detect nowhere --params params.json", "nowhere"),
+        ("detect pulsars --params noise.json", "--params lacks gw_log10_A"),
+        ("detect pulsars --params noise.json --noise params.json", "look swapped"),
+        ("detect pulsars --params edited_params.json", "gw_gamma is null"),
+        ("detect pulsars --params deep.json", "deep.json nests JSON deeper than the limit"),
+        ("detect pulsars pulsars --params params.json", "twice"),
+        ("detect pulsars/J1909-3744.feather --params params.json", "at least two pulsars"),
+        (f"{FIXED} --noise params.json", "never set; give them in a --noise FILE"),
+        (f"{FIXED} --draws 5", "--draws: only for --chain"),
+        (f"{FIXED} --calibrate", "--calibrate: only for --chain"),
+        (f"{FIXED} --model absent.py:build", "not such a file"),
+        (f"{FIXED} --max-modes 10", "GiB"),
+        (f"{FIXED} --gw-frequencies 100000", "--gw-frequencies is 100,000, above the limit"),
+        (f"{FIXED} --fap 5", "--fap must be a probability"),
+        (f"{FIXED} --gamma nan", "--gamma must be finite"),
+        ("detect pulsars --chain chain --burn 1000", "burn"),
+        ("detect pulsars --chain chain --draws 1000000000", "--draws is 1,000,000,000, above the limit"),
+        ("detect pulsars --chain chain --calibrate 0", "--calibrate must be"),
+        ("detect pulsars --chain chain --calibrate --draws 5", "--draws: not for --calibrate"),
+        ("detect pulsars --draws 1000000", "above the limit of 100,000"),
+        ("detect pulsars --burn 5", "--burn: only for --chain"),
+        ("detect pulsars --calibrate --null no_gwb", "CURN null"),
+        ("detect pulsars --calibrate --statistic npcc", "npcc is too slow"),
+        ("sample pulsars --output new --max-modes 10", "--max-modes"),
+        ("correlations pulsars --params params.json --bins 90,30,180", "edges"),
+        ("correlations pulsars --params params.json --max-pulsars 3", "max_pulsars"),
+        ("correlations pulsars --chain chain --pattern hd --pattern hd", "hd"),
+        ("empirical pulsars --params params.json --distinct", "sky_scramble"),
+        ("demo --draws 5", "only for the chain of --save"),
+    ],
+)
+def test_bad_input_gives_one_line_and_fails(command, edited, arguments, message):
+    edited("params.json", {"gw_gamma": None})
+    Path("deep.json").write_text("[" * 200_000 + "]" * 200_000)
+    printed = command(*arguments.split(), status=1)
+    (line,) = printed.err.splitlines()
+    assert not printed.out and line.startswith("enterprise-npmv: error: ") and message in line and len(line) < 320
+
+
+def test_a_missing_extra_gives_the_line_that_installs_it(command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    printed = command("detect", "pulsars", "--chain", "chain", "--scheduler", "unused", status=1)
+    assert 'pip install ".[dask]"' in printed.err

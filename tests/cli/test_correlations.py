@@ -1,0 +1,60 @@
+"""The command `correlations`."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from enterprise_npmv import load_results
+
+pytestmark = pytest.mark.usefixtures("in_small")
+
+OWN_SPANS = """
+from enterprise.signals import gp_signals, signal_base
+from enterprise_extensions import blocks
+def build(psrs):
+    model = gp_signals.TimingModel() + blocks.white_noise_block(inc_ecorr=True) + blocks.red_noise_block()
+    model += blocks.common_red_noise_block(components=5, gamma_val=13 / 3)
+    return signal_base.PTA([model(psr) for psr in psrs])
+"""
+
+
+@pytest.mark.parametrize("covariance", [True, False])
+def test_every_flag_reaches_its_estimate(report, stat, small, covariance):
+    options = "--bins", "0,35,50,180", "--pattern", "monopole", "--pattern", "hd", "--legendre", 2, "--narrowband"
+    options += () if covariance else ("--independent-pairs",)
+    found = report("correlations", "pulsars", "--params", "params.json", *options)
+    pairs, choice = stat.pairs(small.params), {"pair_covariance": covariance}
+    for part, expected in {
+        "binned": pairs.binned(np.radians([0, 35, 50, 180]), **choice),
+        "amplitude": pairs.fit("hd", **choice),
+        "patterns": pairs.fit(["monopole", "hd"], **choice),
+        "legendre": pairs.fit(["legendre_0", "legendre_1", "legendre_2"], **choice),
+        "spectrum": stat.spectrum(small.params, narrowband=True, **choice),
+    }.items():
+        assert_allclose(found[part]["errors"], expected.errors, rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::enterprise_npmv.ModelFitWarning")  # the rows are scattered, not sampled
+def test_the_tables_the_file_and_the_figure_over_a_chain(command, stat):
+    options = "--draws", 3, "--seed", 0, "--bins", 3, "--output", "run.json", "--plot", "run.svg"
+    out = command("correlations", "pulsars", "--chain", "chain", *options).out
+    binned, saved = stat.binned_marginalized("chain", bins=3, N=3, seed=0), load_results("run.json")
+    assert list(saved) == ["binned", "amplitude", "patterns", "legendre", "spectrum"]
+    assert_allclose(saved["binned"].values, binned.values, rtol=1e-7)
+    for number in (*binned.values, *binned.errors, *saved["patterns"].amplitudes):
+        assert f"{number:.3f}" in out
+    assert f"chi-squared {binned.chi_squared:.2f} for 3 bins" in out and f"{saved['spectrum'].power[-1]:.2e}" in out
+    assert all(label in Path("run.svg").read_text() for label in ("Angle between", "Legendre", "Correlated power"))
+
+
+def test_the_defaults_shrink_to_one_pair(report):
+    found = report("correlations", *sorted(Path("pulsars").iterdir())[:2], "--params", "params.json")
+    assert found["binned"]["counts"] == [1] and "patterns" not in found
+
+
+def test_a_model_without_shared_frequencies_loses_only_its_spectrum(command):
+    Path("own.py").write_text(OWN_SPANS)
+    out = command("correlations", "pulsars", "--params", "params.json", "--model", "own.py:build").out
+    assert "Binned correlations" in out and "No spectrum" in out

@@ -1,0 +1,67 @@
+"""A run that is cut off says what is saved, and resumes from what it said."""
+
+import os
+import re
+import signal
+import tempfile
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+from enterprise_npmv import OptimalStatistic, _progress
+from enterprise_npmv.runs.runner import Run
+
+pytestmark = pytest.mark.usefixtures("in_demo")
+
+
+@pytest.fixture
+def cut_off(monkeypatch, tmp_path):
+    """Have this process send itself a signal, once a run that matches has kept a batch."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+    def arm(number, matches=lambda settings: True):
+        keep, calls = Run._keep, count()
+
+        def keep_and_signal(run, results):
+            keep(run, results)
+            if matches(run._identity.settings) and next(calls) == 0:
+                os.kill(os.getpid(), number)
+
+        monkeypatch.setattr(Run, "_keep", keep_and_signal)
+
+    return arm
+
+
+@pytest.mark.parametrize(("number", "options"), [(signal.SIGINT, []), (signal.SIGTERM, ["--checkpoint", "run.jsonl"])])
+def test_a_signal_costs_no_finished_draw(command, report, cut_off, number, options):
+    arguments = "detect", "pulsars", "--chain", "chain", "--draws", 40, "--statistic", "dfcc"
+    unbroken = report(*arguments, "--seed", 5)
+    cut_off(number)
+    printed = command(*arguments, "--seed", 5, *options, status=128 + number)
+    saved, total, path = re.search(r"(\d+) of (\d+) .* are saved; to resume, .* checkpoint (.*)", printed.err).groups()
+    assert not printed.out and 0 < int(saved) < int(total)
+    resumed = command(*arguments, "--checkpoint", path, "--json")
+    assert f"with {saved} of {total}" in resumed.err and str(unbroken["statistics"]["dfcc"]["values"]) in resumed.out
+
+
+@pytest.mark.parametrize("options", [[], ["--checkpoint", "run.jsonl"]])
+def test_correlations_resume_from_their_last_part(command, report, cut_off, options):
+    arguments = "correlations", "pulsars", "--chain", "chain", "--draws", 3
+    unbroken = report(*arguments, "--seed", 5)
+    assert not list(Path().glob("enterprise-npmv-*"))
+    cut_off(signal.SIGINT, lambda settings: settings["kind"] == "spectrum" and settings["N"] > 1)
+    path = re.search(r"checkpoint (.*)", command(*arguments, "--seed", 5, *options, status=130).err)[1]
+    resumed = command(*arguments, "--checkpoint", path, "--json")
+    assert resumed.err.count("resuming from") == 5 and str(unbroken["spectrum"]["power"]) in resumed.out
+
+
+def test_interrupted_sampling_says_that_nothing_is_saved(command, monkeypatch):
+    monkeypatch.setattr(OptimalStatistic, "sample_noise", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
+    assert "saves nothing" in command("detect", "pulsars", status=143).err
+
+
+def test_a_log_file_gets_lines_of_progress(command, monkeypatch):
+    monkeypatch.setattr(_progress, "_LOG_INTERVAL", 0)
+    log = command("empirical", "pulsars", "--params", "params.json", "--draws", 8).err
+    assert "8 of 8 after" in log and "\r" not in log

@@ -15,7 +15,7 @@ from ..chi2.distribution import GeneralizedChi2, Tail
 from . import filters
 from .blocks import block_slices, cholesky, zero_blocks
 from .covariances import check_block_sizes, check_covariance
-from .npcc import optimize_filter, real_weights
+from .npcc import optimize_filter, real_weights, strong_modes
 from .results import FIVE_SIGMA, Detection, OptimizedFilter, RocCurve
 
 __all__ = ["Hypotheses", "from_difference", "whitened_data", "whitened_filter"]
@@ -332,9 +332,9 @@ class Hypotheses:
         True
         """
         fap, limit = check_probability(fap, "fap"), check_count(max_iterations, "max_iterations")
-        start = whitened_filter(self, "npmv", fap)
-        factor = filters.signal_factor(self._deflection)
-        found = optimize_filter(start, factor, self._null.project, fap, self.complex_data, limit, progress)
+        start, B = whitened_filter(self, "npmv", fap), self._deflection
+        modes = None if self._correlated else strong_modes(B, self._blocks)  # else whitening has mixed the pulsars
+        found = optimize_filter(start, B, self._null.project, modes, fap, self.complex_data, limit, progress)
         if not found.converged:
             warnings.warn(
                 f"the NPCC search stopped after {found.iterations} iterations without converging; its filter is "

@@ -1,19 +1,24 @@
 """NPCC: the cross-correlation filter with the highest detection probability at one false-alarm probability."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 from .._progress import progress_bar
 from .._types import Array
 from ..chi2.distribution import GeneralizedChi2, Tail
+from .blocks import block_slices, zero_blocks
+from .filters import signal_factor
 from .results import OptimizedFilter
 
-__all__ = ["optimize_filter", "real_weights"]
+__all__ = ["optimize_filter", "real_weights", "strong_modes"]
 
 _GRADIENT_TOLERANCE = 2e-3  # at unit |Q|; log DP is then within about a millionth of its maximum
+_WEAK_SHARE = 2e-6  # of |B|², in the modes that the first climb leaves out; on NANOGrav's matrix no step is then left
 
 
 def real_weights(eigenvalues: Array, complex_data: bool) -> Array:
@@ -21,31 +26,76 @@ def real_weights(eigenvalues: Array, complex_data: bool) -> Array:
     return np.repeat(eigenvalues / 2, 2) if complex_data else eigenvalues
 
 
+def strong_modes(deflection: Array, blocks: Sequence[slice]) -> list[Array] | None:
+    """Return each pulsar's orthonormal modes that hold nearly all of B, or None unless they are at most half."""
+    pulsars = [linalg.eigh(deflection[block] @ deflection[block].conj().T) for block in blocks]
+    ascending = np.sort(np.concatenate([strengths for strengths, _ in pulsars]))
+    weak = int(np.searchsorted(ascending.cumsum(), _WEAK_SHARE * ascending.sum()))
+    kept = [modes[:, strengths >= ascending[weak]] for strengths, modes in pulsars]
+    return kept if 2 * weak >= ascending.size and sum(modes.size > 0 for modes in kept) > 1 else None
+
+
 def optimize_filter(
-    start: Array,
-    signal_factor: Array,
+    npmv: Array,
+    deflection: Array,
     project: Callable[[Array], Array],
+    modes: Sequence[Array] | None,
     fap: float,
     complex_data: bool,
     max_iterations: int,
     progress: bool,
 ) -> OptimizedFilter:
-    """Climb from `start` by L-BFGS. `project` is the orthogonal projection onto cross-correlation filters."""
+    """Climb from NPMV: first between the strong `modes` alone, where steps are cheap, and then between all.
+
+    `project` is the orthogonal projection onto cross-correlation filters.
+    """
+    climb, factor = partial(_climb, fap=fap, complex_data=complex_data, progress=progress), signal_factor(deflection)
+    if modes is None:
+        return climb(npmv, factor, project, max_iterations)
+
+    V = sparse.block_diag(modes, "csr")
+    corner, B = (V.conj().T @ (V.conj().T @ matrix).conj().T for matrix in (npmv, deflection))
+    strip = partial(zero_blocks, blocks=block_slices(own.shape[1] for own in modes))
+    rough = climb(corner, signal_factor(B), strip, max_iterations, tolerance=_GRADIENT_TOLERANCE / 2)
+    step = V @ (V @ (rough.whitened_filter - corner)).conj().T
+    found = climb(npmv + (step + step.conj().T) / 2, factor, project, max_iterations - rough.iterations)
+
+    null, signal = (
+        GeneralizedChi2(real_weights(linalg.eigvalsh(Q), complex_data)) for Q in (npmv, factor.conj().T @ npmv @ factor)
+    )
+    if found.detection_probability < (baseline := float(signal.sf(null.isf(fap)))):
+        return climb(npmv, factor, project, max_iterations)
+    return replace(found, npmv_detection_probability=baseline, iterations=rough.iterations + found.iterations)
+
+
+def _climb(
+    start: Array,
+    factor: Array,
+    project: Callable[[Array], Array],
+    max_iterations: int,
+    fap: float,
+    complex_data: bool,
+    progress: bool,
+    tolerance: float = _GRADIENT_TOLERANCE,
+) -> OptimizedFilter:
+    """Climb from `start` by L-BFGS. `factor` is the Cholesky factor of the signal's covariance."""
     packing = _Packing(start)
     history: list[float] = []
     best: dict[str, Array] = {}
 
     def objective(packed: Array) -> tuple[float, Array]:
         Q = packing.unpack(packed)
-        log_probability, gradient = _log_detection_probability(Q, signal_factor, fap, complex_data)
+        log_probability, gradient = _log_detection_probability(Q, factor, fap, complex_data)
         slope = packing.pack(project(gradient))
         if not history or log_probability > max(history):
             best.update(filter=Q, steepness=linalg.norm(slope) * linalg.norm(packed))
         history.append(log_probability)
+        if len(history) == 1 and (converged() or not max_iterations):
+            slope[:] = 0  # ends the search before its first step
         return -log_probability, -slope
 
     def converged() -> bool:
-        return bool(best["steepness"] < _GRADIENT_TOLERANCE * min(1, -max(history)))
+        return bool(best["steepness"] < tolerance * min(1, -max(history)))
 
     with progress_bar(progress, "NPCC", None) as bar:
 
@@ -68,11 +118,11 @@ def optimize_filter(
     return OptimizedFilter(fap, math.exp(max(history)), math.exp(history[0]), outcome.nit, converged(), Q)
 
 
-def _log_detection_probability(Q: Array, signal_factor: Array, fap: float, complex_data: bool) -> tuple[float, Array]:
+def _log_detection_probability(Q: Array, factor: Array, fap: float, complex_data: bool) -> tuple[float, Array]:
     """Return log DP at the threshold that gives this false-alarm probability, and its gradient by Q."""
     null_values, null_vectors = linalg.eigh(Q, driver="evd")
-    signal_values, signal_vectors = linalg.eigh(signal_factor.conj().T @ Q @ signal_factor, driver="evd")
-    signal_vectors = signal_factor @ signal_vectors
+    signal_values, signal_vectors = linalg.eigh(factor.conj().T @ Q @ factor, driver="evd")
+    signal_vectors = factor @ signal_vectors
 
     null = GeneralizedChi2(real_weights(null_values, complex_data))
     threshold = null.isf(fap)

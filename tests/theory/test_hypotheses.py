@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, stats
 
 from enterprise_npmv import GeneralizedChi2, Hypotheses
 from enterprise_npmv.chi2 import closed_form_sf
+from enterprise_npmv.theory.blocks import block_slices
+from enterprise_npmv.theory.npcc import strong_modes
 
 from ..dense import least_squares_npmv, off_diagonal, paper_filter, value_and_p, weights_of
 
@@ -119,6 +121,28 @@ def test_npcc_is_a_local_optimum_between_npmv_and_np(complex_data, correlated):
     assert_allclose(power(Q), npcc, rtol=1e-8)
     for step in 0.01 * np.abs(Q).max() * normals(rng, (10, 8, 8), complex_data) * off_diagonal(SIZES):
         assert power(Q + step + step.conj().T) < npcc
+
+
+@pytest.mark.parametrize("complex_data", [False, True])
+def test_npcc_is_the_same_optimum_when_most_modes_are_weak(monkeypatch, complex_data):
+    rng, sizes = np.random.default_rng(0), [7, 7, 7, 7, 2]
+    strengths = np.concatenate([[1, 0.1, 1e-3, 1e-8, 1e-9, 1e-10, 1e-11]] * 4 + [[1e-9, 1e-9]])
+    turn = linalg.block_diag(*(np.linalg.qr(normals(rng, (size, size), complex_data))[0] for size in sizes))
+    rows = turn @ (np.sqrt(strengths)[:, None] * normals(rng, (30, 30), complex_data))
+    B = rows @ rows.conj().T * off_diagonal(sizes)
+    C = np.eye(30) + 0.9 * B / np.linalg.norm(B, 2)
+    staged, plain = (Hypotheses.from_covariances(np.eye(30), C, sizes, complex_data) for _ in range(2))
+    assert [modes.shape[1] for modes in strong_modes(B, block_slices(sizes))] == [3, 3, 3, 3, 0]
+    found, Q = staged.optimize(1e-4), staged.filter("npcc", fap=1e-4)
+    with pytest.warns(UserWarning, match="stopped after 1 iterations"):
+        assert plain.optimize(1e-4, max_iterations=1).detection_probability > found.npmv_detection_probability
+    monkeypatch.setattr("enterprise_npmv.theory.hypotheses.strong_modes", lambda *_: None)
+    expected = plain.optimize(1e-4)
+    null, signal = (GeneralizedChi2(np.repeat(weights_of(Q, S), 1 + complex_data)) for S in (np.eye(30), C))
+    assert found.converged and not Q[~off_diagonal(sizes)].any()
+    assert_allclose(found.detection_probability, signal.sf(null.isf(1e-4)), rtol=1e-8)
+    assert_allclose(found.detection_probability, expected.detection_probability, rtol=1e-4)
+    assert_allclose(found.npmv_detection_probability, expected.npmv_detection_probability, rtol=1e-9)
 
 
 def test_npcc_of_two_numbers_is_npmv():

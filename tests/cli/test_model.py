@@ -63,7 +63,9 @@ def test_the_report_lists_eptas_model(command):
 def test_epta_with_white_noise_alone_fails_the_fit(report):
     noise = {name: value for name, value in read_noise(DATA / "epta").items() if name.endswith(("efac", "equad"))}
     Path("white.json").write_text(json.dumps(noise))
+    Path("amplitude.json").write_text('{"gw_log10_A": -15}')
     found = report(*EPTA, "--noise", "white.json", "--red-frequencies", 0)
+    assert found["statistics"]["npmv"]["sigma"] > 4  # which is all noise
     assert found["fit"]["ratio"] > 10 and not found["fit"]["passed"] and "does not fit" in found["warnings"][0]
 
 

@@ -76,7 +76,7 @@ def nanograv_figure(hypotheses: Hypotheses, npcc: bool = False, figure: Figure |
     hypotheses : Hypotheses
         From `nanograv_hypotheses`.
     npcc : bool
-        Whether to add the filter that is tuned to 5σ, which takes minutes.
+        Whether to add the filter that is tuned to 5σ, which takes much longer.
     figure : Figure, optional
         An empty figure to draw on.
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from .._types import Array
 from ..inference.results.marginalized import MarginalizedDetection
-from .style import COLOURS, DASHES, NULLS, axes, legend_on_top
+from .style import COLOURS, DASHES, NULLS, axes, legend_on_top, misfit_note
 
 __all__ = ["plot_marginalized_p_values", "plot_marginalized_values"]
 
@@ -76,5 +76,6 @@ def _histogram(ax: Axes, run: MarginalizedDetection, numbers: Array, mean: float
 def _finish(ax: Axes, runs: Runs, quantity: str) -> Axes:
     ax.set(xlabel=quantity, ylabel="Density of posterior draws")
     nulls = sorted({NULLS.get(run.settings.get("null", ""), "") for run in _each(runs)} - {""})
-    legend_on_top(ax, 1, title=f"Under the {' and the '.join(nulls)}" if nulls else None)
+    title = f"Under the {' and the '.join(nulls)}" if nulls else ""
+    legend_on_top(ax, 1, title=(title + misfit_note(*_each(runs))).strip() or None)
     return ax

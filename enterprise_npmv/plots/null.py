@@ -10,7 +10,7 @@ from .._checks import check_probability
 from ..inference.results.empirical import EmpiricalNull, binomial_interval
 from ..theory import FIVE_SIGMA, Hypotheses
 from ..theory.blocks import block_slices
-from .style import COLOURS, NULLS, OBSERVED, THRESHOLD, axes, legend_on_top, threshold_label
+from .style import COLOURS, NULLS, OBSERVED, THRESHOLD, axes, legend_on_top, misfit_note, threshold_label
 
 __all__ = ["plot_null"]
 
@@ -83,7 +83,7 @@ def plot_null(
     ax.axhline(fap, label=threshold_label(fap), **THRESHOLD)
     ax.set(xlim=values[[0, -1]], ylim=(floor, 1.5), xlabel=f"{name.upper()} value (unit null variance)")
     ax.set_ylabel("Chance of a larger value")
-    legend_on_top(ax, title=f"{name.upper()} under {title}")
+    legend_on_top(ax, title=f"{name.upper()} under {title}{misfit_note(empirical)}")
     ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= 1])  # no chance lies beside the legend
     ax.set_yticks([tick for tick in ax.get_yticks(minor=True) if floor <= tick <= 1], minor=True)
     return ax

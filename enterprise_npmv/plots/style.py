@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from scipy import special
 
+from ..inference.results.base import SavedResult
 from ..inference.results.correlations import CorrelationResult
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "axes",
     "errors_note",
     "legend_on_top",
+    "misfit_note",
     "pattern_title",
     "threshold_label",
 ]
@@ -54,7 +56,13 @@ def errors_note(result: CorrelationResult) -> str:
     """Say what a result's error bars hold, and if they cannot be trusted."""
     note = "with pair covariance" if result.pair_covariance else "without pair covariance"
     note += f", over {result.rows.size:,} draws" if hasattr(result, "rows") else ""
-    return note if result.fit is None or result.fit.passed else f"{note}\nThe noise model does not fit"
+    return note + misfit_note(result)
+
+
+def misfit_note(*results: SavedResult | None) -> str:
+    """Return a further line for a legend if the noise model of any result does not fit, and else nothing."""
+    failed = any(result and result.fit and not result.fit.passed for result in results)
+    return "\nThe noise model does not fit" if failed else ""
 
 
 def legend_on_top(ax: Axes, columns: int = 2, title: str | None = None) -> None:

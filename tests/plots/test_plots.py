@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from enterprise_npmv import FIVE_SIGMA, EmpiricalNull, Hypotheses, ModelFitWarning, OptimalStatistic, plots
+from enterprise_npmv import FIVE_SIGMA, EmpiricalNull, Hypotheses, OptimalStatistic, plots
 from enterprise_npmv.theory import RocCurve
 
 # NP for C = 2N in four dimensions is a plain χ² with four degrees of freedom.
@@ -132,7 +132,13 @@ def test_the_spectrum_shows_negative_estimates_as_limits(small, stat, ax):
     assert_allclose(ax.lines[-1].get_ydata(), 2 * spectrum.errors[~up])
 
 
-def test_a_plot_says_when_the_noise_model_does_not_fit(small, stat, ax):
-    with pytest.warns(ModelFitWarning):
-        binned = stat.pairs(small.params | {"gw_log10_A": -11}).binned(3)
-    assert any("does not fit" in text for text in texts(plots.plot_binned(binned, ax)))
+@pytest.mark.filterwarnings("ignore::enterprise_npmv.ModelFitWarning")
+@pytest.mark.parametrize(("log10_A", "fits"), [(-14, True), (-11, False)])
+def test_a_plot_says_when_the_noise_model_does_not_fit(small, stat, log10_A, fits):
+    params, panels = small.params | {"gw_log10_A": log10_A}, Figure().subplots(3)
+    run = stat.detect_marginalized([list(params.values())], list(params), N=2)
+    plots.plot_binned(stat.pairs(params).binned(3), panels[0])
+    plots.plot_marginalized_p_values(run, panels[1])
+    plots.plot_null(CORRELATED, "npmv", 1.0, stat.empirical_null(params, N=3, seed=0), panels[2])
+    for ax in panels:
+        assert any("does not fit" in text for text in {*texts(ax), ax.get_legend().get_title().get_text()}) != fits

@@ -12,7 +12,11 @@ from enterprise_npmv.cli.main import main
 
 from .reference import DATA, FOUR_PULSARS, needs_data
 
-pytestmark = needs_data
+# A right model gets no warning, so that users keep reading them.
+pytestmark = [
+    needs_data,
+    pytest.mark.filterwarnings("error::enterprise_npmv.ModelFitWarning", "error:the model does not use"),
+]
 NG15 = DATA / "ng15"
 NOISE, BEST_FIT = NG15 / "15yr_wn_dict.json", NG15 / "optstat_ml_gamma4p33.json"
 
@@ -28,6 +32,11 @@ def psrs():
 
 
 @pytest.fixture(scope="module")
+def fixed_index(psrs):
+    return statistic(psrs, 13 / 3)
+
+
+@pytest.fixture(scope="module")
 def free_index(psrs):
     return statistic(psrs, None)
 
@@ -40,21 +49,35 @@ def check(stat, params, expected):
         assert_allclose(found.p_value, expected[name]["p_value"], rtol=1e-5)
 
 
-def test_sixty_pulsars_at_the_best_fit(psrs, reference):
-    stat, params, expected = statistic(psrs, 13 / 3), read_noise(BEST_FIT), reference["ng15_best_fit"]
+def test_sixty_pulsars_at_the_best_fit(fixed_index, reference, monkeypatch):
+    stat, params, expected = fixed_index, read_noise(BEST_FIT), reference["ng15_best_fit"]
     check(stat, params, expected)
     fit = expected["monopole_dipole_hd"]
     assert_allclose(stat.compute_multiple_corr_os(params)[3:], (fit["A"], fit["A_err"]), rtol=1e-6)
     hypotheses = stat.hypotheses(params)
     for name, probability in expected["detection_probability"].items():
         assert_allclose(hypotheses.detection_probability(name, reference["fap"]), probability, rtol=1e-5)
-    stat.statistic = "npmv"
+    assert_allclose(stat.goodness_of_fit(params).ratio, expected["power_ratio"], rtol=1e-6)
+    monkeypatch.setattr(stat, "statistic", "npmv")
     assert_allclose(np.divide(*stat.compute_os(params)[3:]), expected["npmv"]["value"], rtol=1e-6)
 
 
-def test_the_development_branchs_values(psrs):
+def test_pairs_fits_bins_and_the_spectrum(fixed_index, reference):
+    params, expected = read_noise(BEST_FIT), reference["ng15_pairs"]
+    pairs = fixed_index.pairs(params)
+    for key, result in {
+        "hd": pairs.fit(["hd"]),
+        "monopole_dipole_hd": pairs.fit(["monopole", "dipole", "hd"]),
+        "binned": pairs.binned(np.radians(expected["edges_degrees"])),
+        "spectrum": fixed_index.spectrum(params),
+    }.items():
+        for name, numbers in expected[key].items():
+            assert_allclose(getattr(result, name), numbers, rtol=1e-5, err_msg=f"{key}: {name}")
+
+
+def test_detection_statistic_has_the_values_of_upstreams_master_branch(psrs, fixed_index):
     options = {"noisedict": read_noise(NOISE), "n_gwbfreqs": 14, "gamma_common": 13 / 3, "tm_svd": True}
-    null, signal = models.model_2a(psrs, **options), models.model_3a(psrs, **options)
+    null, signal = fixed_index.pta, models.model_3a(psrs, **options)
     for dstype, expected in (("DFCC", 5.764795), ("NPMV", 3.869979), ("NP", 1.339508)):
         assert_allclose(DetectionStatistic(null, signal, dstype).compute_os(read_noise(BEST_FIT)), expected, rtol=1e-6)
 

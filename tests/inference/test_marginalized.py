@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from enterprise_extensions.hypermodel import HyperModel
 from la_forge.core import Core
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -15,6 +16,7 @@ from enterprise_npmv import NPMVStatistic, load_results, read_chain, simulate_ar
 from enterprise_npmv._progress import progress_bar
 
 from ..dense import DenseArray
+from ..pta.test_models import BASE, build, common, draw
 
 ROWS = [3, 59, 3, 20]
 
@@ -74,6 +76,30 @@ def test_one_model_of_a_product_space_chain_must_be_picked(stat, chain):
     assert (stat.detect_marginalized(frame, N=20, seed=0, nmodel=1).rows % 2 == 1).all()
     with pytest.raises(ValueError, match="nmodel"):
         stat.detect_marginalized(frame, N=20)
+
+
+@pytest.mark.filterwarnings("error:the (given values|model does not use)")
+@pytest.mark.parametrize("name", ["gw", "crn"])
+def test_a_hypermodels_idle_index_leaves_the_constant_of_model_0_alone(small, tmp_path, name):
+    def build_model(**options):
+        return build(BASE + common(**options), small.psrs[:3], small.noise)
+
+    fixed, free = build_model(gamma_val=13 / 3), build_model(name=name)
+    names, params = HyperModel({0: fixed, 1: free}).param_names, draw(fixed, 0)
+    idle = {f"{name}_gamma": 2.0, "crn_log10_A": -13.0}
+    rows = [[(params | idle | {"nmodel": model})[key] for key in names] + [0] * 4 for model in (0.9, 0.2, -0.3, 1.2)]
+    np.savetxt(tmp_path / "chain_1.txt", rows)
+    np.savetxt(tmp_path / "pars.txt", names, fmt="%s")
+    stat = NPMVStatistic(small.psrs[:3], pta=fixed, gamma_common=13 / 3)
+    expected = DenseArray(small.psrs[:3], build_model(gamma_val=13 / 3), params).test("npmv")[0]
+    read_chain(tmp_path, nmodel=0).save(tmp_path / "saved")
+    for found in (
+        stat.detect_marginalized(tmp_path, N=4, nmodel=0).values,
+        stat.detect_marginalized(np.array(rows), names, N=4, nmodel=0).values,
+        stat.detect_marginalized(tmp_path / "saved", N=4).values,
+        stat.compute_noise_marginalized_os(read_chain(tmp_path, nmodel=0), N=4)[-1],
+    ):
+        assert_allclose(found, expected, rtol=1e-6)
 
 
 def test_a_bad_chain_or_choice_of_rows_is_named(stat, chain):

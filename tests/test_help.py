@@ -21,7 +21,6 @@ MEMBERS = {
     if not name.startswith("_") and (callable(member := getattr(owner, name)) or isinstance(member, property))
 }
 FUNCTIONS = {name: function for name, function in (PUBLIC | MEMBERS).items() if inspect.isroutine(function)}
-UNFINISHED = ("CalibratedDetection",)
 
 
 def section(owner, title):
@@ -35,7 +34,7 @@ def undescribed(function, text):
     return [name for name in public if name not in described | {"self"}]
 
 
-@pytest.mark.parametrize("name", [name for name in FUNCTIONS if not name.startswith(UNFINISHED)])
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_describes_its_parameters_and_its_result(name):
     function = FUNCTIONS[name]
     returned = inspect.signature(function).return_annotation
@@ -45,7 +44,7 @@ def test_a_function_describes_its_parameters_and_its_result(name):
     assert section(function, "Examples")
 
 
-@pytest.mark.parametrize("name", [name for name in CLASSES if not name.startswith(UNFINISHED)])
+@pytest.mark.parametrize("name", CLASSES)
 def test_a_class_describes_its_parameters_or_attributes(name):
     kind = CLASSES[name]
     if section(kind, "Parameters"):
@@ -57,4 +56,4 @@ def test_a_class_describes_its_parameters_or_attributes(name):
 
 def test_every_property_is_described():
     bare = [name for name, member in MEMBERS.items() if isinstance(member, property) and not member.__doc__]
-    assert [name for name in bare if not name.startswith(UNFINISHED)] == []
+    assert bare == []

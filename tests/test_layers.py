@@ -1,13 +1,27 @@
 """Imports run one way."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 from .reference import ROOT
 
 ARRAYS_ONLY = ["chi2", "theory", "shortcut", "pairs", "posterior"]
-ORDER = [*ARRAYS_ONLY, "pta", "io", "runs", "checks", "inference", "simulate", "plots", "figures", "cli"]
+ORDER = [
+    *ARRAYS_ONLY,
+    "pta",
+    "io",
+    "runs",
+    "checks",
+    "inference",
+    "optimal_statistic",
+    "simulate",
+    "plots",
+    "figures",
+    "cli",
+]
 
 
 def imports():
@@ -35,3 +49,9 @@ def test_no_layer_imports_a_later_one():
 def test_no_modules_import_each_other():
     graph = imports()
     assert set(TopologicalSorter(graph).static_order()) >= graph.keys()  # a cycle raises
+
+
+def test_the_array_layers_import_without_enterprise():
+    modules = [name for name in imports() if name.split(".")[1] in ARRAYS_ONLY]
+    script = f"import sys, {', '.join(modules)}; sys.exit('enterprise' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0

@@ -164,7 +164,7 @@ class Sampling(Detecting):
             test = partial(detect_draw, names, _RTOL, FIVE_SIGMA)
             table, fit = measure_rows(chosen, run, test, 3 * len(names), label="posterior draws")
             observed = marginalized_results(chosen, table, fit, described)
-            table, spacing = replicas.compute(run, names, [float(own.sigmas.mean()) for own in observed], count)
+            table, spacing = replicas.compute(run, {own.statistic: float(own.sigmas.mean()) for own in observed}, count)
         found = [
             CalibratedDetection(
                 statistic=own.statistic,

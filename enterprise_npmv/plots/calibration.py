@@ -38,7 +38,7 @@ def plot_replicas(runs: Runs, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     for run in _each(runs):
         _curve(ax, run, *_tail(run))
-        number = f"< {run.p_value:.2g}" if run.is_upper_limit else f"= {run.p_value:.2g} ± {run.p_value_error:.1g}"
+        number = f"< {run.p_value:.2g}" if run.is_upper_limit else f"= {run.p_value:.2g} ± {run.p_value_error:.2g}"
         _observed(ax, run, run.p_value, run.p_value_error, "v", f"$p$ {number}")
     ax.set(yscale="log", ylabel="False-alarm probability")
     ax.set_ylim(top=1)

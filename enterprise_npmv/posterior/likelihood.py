@@ -43,82 +43,88 @@ class Conditional:
         self._wholes = {self._kept.slots[row]: index for row, index in self._whole.slots.items()}
         self._is_other = np.ones(edges[-1], dtype=bool)
         self._is_other[self._kept.places] = False
-        self._base = self._kept.matrices.copy()
 
-    def condition(self, data: Array, prior: Covariance, wanted: Iterable[int]) -> None:
+    def condition(self, data: Array, prior: Covariance, wanted: Sequence[int]) -> None:
         """Take the data, and integrate out the other columns under this prior. `wanted` counts through `chosen`."""
         kept, whole = self._kept, self._whole
         kept.load(data)
         if needed := {self._wholes[slot]: slot for slot in wanted if slot in self._wholes}:
             whole.load(data)
             blocks = [entry for entry in prior.blocks if self._is_other[whole.place(entry[0])]]
-            failed = whole.factor(Covariance(prior.variances * self._is_other, blocks), needed)[1]
+            whole.factor(Covariance(prior.variances * self._is_other, blocks), list(needed))
             for index, slot in needed.items():
-                count = len(whole.views[index]) - len(kept.views[slot])
-                blas.dsyrk(-1.0, whole.views[index][count:, :count], 1.0, kept.views[slot], 0, 1, 1)
-                if index in failed:
-                    kept.views[slot][:] = np.nan
-        np.copyto(self._base, kept.work)
+                matrix = kept.matrices[slot]
+                count = len(whole.matrices[index]) - len(matrix)
+                np.copyto(matrix, whole.matrices[index][count:, count:])
+                blas.dsyrk(-1.0, whole.factors[index][count:, :count], 1.0, matrix, 0, 1, 1)
 
-    def log_likelihoods(self, prior: Covariance, wanted: Iterable[int]) -> Array:
-        """Return each pulsar's log-likelihood up to a constant. Only the entries in `wanted` mean anything."""
-        kept = self._kept
-        np.copyto(kept.work, self._base)
-        blocks = [entry for entry in prior.blocks if not self._is_other[kept.place(entry[0])]]
-        variances, failed = kept.factor(Covariance(prior.variances, blocks), wanted)
-        terms = kept.work[kept.border] ** 2 - np.log(kept.work[kept.diagonal] ** 2 * variances)
-        totals = np.bincount(kept.owners, terms, len(kept.views)) / 2
-        totals[failed] = -np.inf  # as in enterprise, where a prior is too wide for double precision
-        return totals
+    def log_likelihoods(self, prior: Covariance, wanted: Sequence[int]) -> Array:
+        """Return each pulsar's log-likelihood up to a constant, or 0 if it is not `wanted`."""
+        blocks = [entry for entry in prior.blocks if not self._is_other[self._kept.place(entry[0])]]
+        return self._kept.factor(Covariance(prior.variances, blocks), wanted)
 
     def products(self) -> tuple[Array, Array]:
         """Return d and G of the chosen columns, as many in each pulsar, under the noise of the others."""
-        size = len(self._kept.views[0])
-        upper = np.triu(self._base.reshape(-1, size, size))  # the matrices are in Fortran order
-        gram = upper[:, :-1, :-1]
-        return upper[:, :-1, -1], gram + np.triu(gram, 1).transpose(0, 2, 1)
+        lower = np.tril(self._kept.matrices)
+        gram = lower[:, :-1, :-1]
+        return lower[:, -1, :-1], gram + np.tril(gram, -1).transpose(0, 2, 1)
 
 
 class _Bordered:
-    """The matrices [[G, d], [dᵀ, ∞]] of some columns of some pulsars, end to end in one array."""
+    """The lower halves of the `matrices` [[G, d], [dᵀ, ∞]] of some columns of some pulsars, and their `factors`.
+
+    Each list views one array, so that one index reaches the diagonals, or the borders, of many pulsars.
+    """
 
     def __init__(self, grams: Sequence[Array], edges: Array, columns: Mapping[int, Array]) -> None:
         self._edges, self._columns = edges, columns
         self.slots = {row: slot for slot, row in enumerate(columns)}
         sizes = np.array([own.size for own in columns.values()], dtype=int)
         starts = edges_of((sizes + 1) ** 2)
-        self.work = np.zeros(starts[-1])
-        self.views = [self.work[a:b].reshape(n + 1, -1).T for a, b, n in zip(starts, starts[1:], sizes, strict=False)]
-        for view, (row, own) in zip(self.views, columns.items(), strict=True):
-            view[:-1, :-1], view[-1, -1] = grams[row][np.ix_(own, own)], 1 / _NOTHING
-        self.matrices = self.work.copy()
+        self._stored, self._work = np.zeros((2, starts[-1]))
+        self.matrices, self.factors = (
+            [flat[a:b].reshape(n + 1, -1).T for a, b, n in zip(starts, starts[1:], sizes, strict=False)]
+            for flat in (self._stored, self._work)
+        )
+        for matrix, (row, own) in zip(self.matrices, columns.items(), strict=True):
+            matrix[:-1, :-1], matrix[-1, -1] = grams[row][np.ix_(own, own)], 1 / _NOTHING
 
         self.places = np.concatenate([np.empty(0, int), *(edges[row] + own for row, own in columns.items())])
-        self.owners = np.repeat(np.arange(sizes.size), sizes)
-        self._first = edges_of(sizes)
-        within, size = np.arange(self.owners.size) - self._first[self.owners], sizes[self.owners]
-        self.diagonal = starts[self.owners] + within * (size + 2)
-        self.border = starts[self.owners] + within * (size + 1) + size
+        self._owners, self._sizes = np.repeat(np.arange(sizes.size), sizes), sizes
+        within, size = np.arange(self._owners.size) - edges_of(sizes)[self._owners], sizes[self._owners]
+        self._diagonal = starts[self._owners] + within * (size + 2)
+        self._border = starts[self._owners] + within * (size + 1) + size
 
     def place(self, term: Term) -> int:
         return int(self._edges[term.pulsar] + term.columns[0])
 
     def load(self, data: Array) -> None:
-        np.copyto(self.work, self.matrices)
-        self.work[self.border] = data[self.places]
+        self._stored[self._border] = data[self.places]
 
-    def factor(self, prior: Covariance, wanted: Iterable[int]) -> tuple[Array, list[int]]:
-        """Add φ⁻¹ and factor the wanted matrices in place. Return φ, and which could not be factored."""
-        variances = np.maximum(prior.variances[self.places], _NOTHING)
+    def factor(self, prior: Covariance, wanted: Sequence[int]) -> Array:
+        """Factor the wanted matrices with φ⁻¹ added, and return their log-likelihoods among zeros for the others."""
+        mask = np.zeros(self._sizes.size, dtype=bool)
+        mask[list(wanted)] = True
+        entries = mask[self._owners]
+        variances, diagonal = np.maximum(prior.variances[self.places[entries]], _NOTHING), self._diagonal[entries]
+        for slot in wanted:
+            self.factors[slot][...] = self.matrices[slot]
         for term, matrix in prior.blocks:
-            if (slot := self.slots.get(term.pulsar)) is not None:
-                self._whiten(slot, term, matrix, variances[self._first[slot] : self._first[slot + 1]])
-        self.work[self.diagonal] += 1 / variances
-        return variances, [slot for slot in wanted if lapack.dpotrf(self.views[slot], 1, 0, 1)[1]]
+            if (slot := self.slots.get(term.pulsar, -1)) in wanted:
+                first = self._sizes[:slot] @ mask[:slot]
+                self._whiten(slot, term, matrix, variances[first : first + self._sizes[slot]])
+        self._work[diagonal] += 1 / variances
+        failed = [slot for slot in wanted if lapack.dpotrf(self.factors[slot], 1, 0, 1)[1]]
+
+        terms = self._work[self._border[entries]] ** 2 - np.log(self._work[diagonal] ** 2 * variances)
+        totals = np.bincount(self._owners[entries], terms, mask.size) / 2
+        for slot in failed:  # a prior too wide for double precision, which enterprise rules out too
+            self.factors[slot][...], totals[slot] = np.nan, -np.inf
+        return totals
 
     def _whiten(self, slot: int, term: Term, matrix: Array, variances: Array) -> None:
         """Change the columns of a dense term to those with independent coefficients of unit variance."""
-        own, view = self._columns[term.pulsar], self.views[slot]
+        own, view = self._columns[term.pulsar], self.factors[slot]
         order = np.argsort(own)
         places = order[np.searchsorted(own, term.columns, sorter=order)]
         root = matrix_root(matrix + np.diag(variances[places]))

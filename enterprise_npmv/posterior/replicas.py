@@ -1,22 +1,29 @@
 """Null universes that go through the same analysis as the data: their noise is refitted, and their draws are tested."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from .._types import Array
 from ..shortcut import evaluate
 from .convergence import autocorrelation_times
+from .model import ReducedArray
 from .sampler import Sampler
 from .tilts import Tilts
 from .tuning import Tuning
 
 __all__ = ["DRAWS", "Replicator", "pilot"]
 
-DRAWS = 8  # tested of each replica's posterior; the noise of their mean σ is then a quarter of the null's spread
+# The noise of a replica's mean σ widens the null, which makes the p-value too large. Eight draws are enough on a
+# NANOGrav-like array. A loosely constrained spectrum takes more, but only for replicas near the observed value.
+DRAWS, _MORE_DRAWS, _MOST_DRAWS = 8, 4, 64
+_NOISE_SHARE = 0.04  # of the null's variance, which costs 2% of the calibrated σ
+_CLEAR = 2.5  # standard errors from the observed value
 _RTOL = 0.1  # a few hundredths of a σ at most, and usually far less
 _PILOT_SWEEPS, _PILOT_ROUNDS = 200, 15
 _PILOT_TIMES = 25  # the autocorrelation times that a pilot must span, for an estimate good to a third
@@ -27,8 +34,8 @@ class Replicator:
     """Makes and analyses replicas. `sampler_at` gives the sampler for the values at which parameters are held."""
 
     sampler_at: Callable[[Any], Sampler]
-    names: Sequence[str]
-    tilts: Tilts
+    observed: Mapping[str, float]  # each statistic's mean σ
+    count: int
     spacing: int
     tuning: Tuning
     seed: int
@@ -38,17 +45,36 @@ class Replicator:
         index, truth, held = replica
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
         sampler = self.sampler_at(held)
-        data = sampler.array.simulate(truth, rng)
-        coefficients, log_weight = self.tilts.apply(index, sampler.array.modes(truth, data))
-        data += sampler.array.response(coefficients)
-        return [log_weight, *self.mean_sigmas(sampler, truth, data, rng)]
+        data, log_weight = self.tilted(sampler.array, index, truth, rng)
+        draws = self.refitted(sampler, truth, data, rng)
+        sigmas = list(islice(draws, DRAWS if truth.size else 1))
+        while DRAWS <= len(sigmas) < _MOST_DRAWS and self._undecided(np.array(sigmas)):
+            sigmas += islice(draws, _MORE_DRAWS)
+        return [log_weight, *np.mean(sigmas, axis=0).tolist()]
 
-    def mean_sigmas(self, sampler: Sampler, truth: Array, data: Array, rng: np.random.Generator) -> list[float]:
-        """Refit the noise and test some draws. The truth is a likely state of its own data, so it needs no warm-up."""
-        draws = sampler.run(_inside(sampler, truth), data, DRAWS if truth.size else 1, self.spacing, self.tuning, rng)
-        tests = (sampler.array.modes(theta, data) for theta in draws)
-        sigmas = [[evaluate.detect(modes, name, _RTOL).sigma for name in self.names] for modes in tests]
-        return np.mean(sigmas, axis=0).tolist()
+    def tilted(self, array: ReducedArray, index: int, truth: Array, rng: Generator) -> tuple[Array, float]:
+        """Return the data and the log weight of one replica."""
+        tilts, data = (
+            Tilts(min(self.observed.values()), max(self.observed.values()), self.count),
+            array.simulate(truth, rng),
+        )
+        coefficients, log_weight = tilts.apply(index, array.modes(truth, data))
+        return data + array.response(coefficients), log_weight
+
+    def refitted(self, sampler: Sampler, truth: Array, data: Array, rng: Generator) -> Iterator[list[float]]:
+        """Yield each statistic's σ at one draw after another. The truth is a likely state, so it needs no warm-up."""
+        theta = _inside(sampler, truth)
+        while True:
+            theta = sampler.run(theta, data, 1, self.spacing, self.tuning, rng)[0]
+            modes = sampler.array.modes(theta, data)
+            yield [evaluate.detect(modes, name, _RTOL).sigma for name in self.observed]
+
+    def _undecided(self, sigmas: Array) -> bool:
+        """Whether the noise of a mean σ is large enough to matter, and could put it on the wrong side of the data's."""
+        scatter = sigmas.var(axis=0, ddof=1)
+        noise, distance = scatter / len(sigmas), sigmas.mean(axis=0) - list(self.observed.values())
+        # A draw's σ has unit variance under the null, and the mean has what the scatter leaves of that.
+        return bool(((noise > _NOISE_SHARE * (1 - scatter)) & (distance**2 < _CLEAR**2 * noise)).any())
 
 
 def pilot(sampler: Sampler, data: Array, tuning: Tuning, seed: int) -> list[float]:

@@ -1,6 +1,7 @@
 """From a model and its fixed values to a `Chain` of its noise."""
 
 import warnings
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .runner import Runner
 from .threads import single_blas_thread
 
 __all__ = ["sample_chain"]
+
+_MISSPELT = 0.8  # how alike two names are if a letter or two differ
 
 
 def sample_chain(analysis: Analysis, fixed: Params, count: int, seed: int, runner: Runner) -> Chain:
@@ -80,6 +83,12 @@ def _fixed_values(model: ArrayModel, fixed: Params) -> tuple[Values, list[str]]:
             f"cannot sample {listing(missing, 20)}: parameters of white noise, bases and delays need a value in fixed="
         )
     free = {name: np.zeros(size or 1) for name, size in parameters.sampled.items() if name not in held}
+    # Noise files hold other pulsars' values too, and `resolve` warns of these pulsars' own.
+    shared = [name for name in free if not name.startswith(tuple(model.names))]
+    used = set(located.values())
+    for name in (name for column, name in enumerate(given) if column not in used):
+        for meant in get_close_matches(name, shared, 1, _MISSPELT):
+            warnings.warn(f"fixed has {name}, which the model lacks, so {meant} is sampled", stacklevel=4)
     values, constants = parameters.resolve(given | free), parameters.constants()
     return values, held + [name for name, constant in constants.items() if values[name] != constant]
 

@@ -1,7 +1,7 @@
 """The run of replicas that calibrates a test over a chain."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +12,6 @@ from .._checks import listing
 from .._types import Array
 from ..posterior.replicas import Replicator, pilot
 from ..posterior.sampler import Sampler
-from ..posterior.tilts import Tilts
 from ..posterior.tuning import Tuning
 from ..pta.parameters import Values
 from ..pta.reduced import Reducer
@@ -39,8 +38,8 @@ class ReplicaRun:
         self.held = sorted({*model.parameters.sampled, *varying} - self._reducer.layout.places.keys())
         self._one_array = self._reducer.inputs.isdisjoint(varying)
 
-    def compute(self, run: Run, names: Sequence[str], sigmas: Sequence[float], count: int) -> tuple[Array, int]:
-        """Return each replica's log weight and mean σs, tilted towards `sigmas`, and the sweeps between its draws."""
+    def compute(self, run: Run, observed: Mapping[str, float], count: int) -> tuple[Array, int]:
+        """Return each replica's log weight and mean σs, aimed at the `observed`, and the sweeps between its draws."""
         rows, values, seed = self._chosen.rows, self._chosen.draws.values, self._chosen.choice["seed"]
         layout, first = self._reducer.layout, values(rows[0])
         sampler_at = partial(_sampler_at, self._reducer, self._chosen.analysis.correlation)
@@ -64,8 +63,8 @@ class ReplicaRun:
             return ([(i, layout.vector(own), None if self._one_array else own) for i, own in truths.items()],)
 
         source = partial(same_sampler, sampler) if self._one_array else sampler_at
-        tilts, tuning = Tilts(min(sigmas), max(sigmas), count), replace(tuning, efforts=np.array(efforts))
-        resident = Resident(Replicator(source, names, tilts, int(spacing), tuning, seed))
+        tuning = replace(tuning, efforts=np.array(efforts))
+        resident = Resident(Replicator(source, observed, count, int(spacing), tuning, seed))
         items = [_PILOT - 1 - index for index in range(count)]
         return np.array(run.compute(Job(map_batch, prepare, resident), items, 1, "replicas")), int(spacing)
 

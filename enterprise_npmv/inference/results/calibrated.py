@@ -69,18 +69,22 @@ class CalibratedDetection(SavedResult):
 
     @property
     def mean_sigma(self) -> float:
+        """The mean σ of the posterior draws, by which data and replicas are ordered."""
         return float(self.marginalized.sigmas.mean())
 
     @property
     def p_value(self) -> float:
+        """The chance that a null universe, with its noise refitted, reaches `mean_sigma`."""
         return self._tail.at(self.mean_sigma).p_value
 
     @property
     def is_upper_limit(self) -> bool:
+        """Whether too few replicas reach `mean_sigma`, so that `p_value` is an upper limit and `sigma` a lower one."""
         return self._tail.at(self.mean_sigma).is_upper_limit
 
     @property
     def p_value_error(self) -> float:
+        """The Monte Carlo standard error of `p_value`, from the replicas and from the draws of the chain."""
         # An error of the mean σ shifts the calibrated one by as much, times the ratio of their spreads under the null.
         weights, sigmas = np.exp(self.log_weights - self.log_weights.max()), self.marginalized.sigmas
         spread = math.sqrt(np.average(self.replica_sigmas**2, weights=weights))
@@ -89,22 +93,25 @@ class CalibratedDetection(SavedResult):
 
     @property
     def sigma(self) -> float:
+        """The Gaussian equivalent of `p_value`, or NaN if that is a limit of 1."""
         return float(-special.ndtri(self.p_value)) if self.p_value < 1 else math.nan
 
     @property
     def sigma_error(self) -> float:
+        """The Monte Carlo standard error of `sigma`."""
         return self.p_value_error / self._density
 
     @property
     def exceedances(self) -> int:
+        """How many replicas reach `mean_sigma`."""
         return self._tail.reaching(self.mean_sigma)
 
     @property
     def effective_replicas(self) -> float:
+        """How many replicas of equal weight the `exceedances` are worth."""
         return float(self._tail.effective[self.exceedances - 1]) if self.exceedances else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the summary and every field as plain JSON values."""
         return super().to_dict() | {"is_upper_limit": self.is_upper_limit, "marginalized": self.marginalized.to_dict()}
 
     @classmethod

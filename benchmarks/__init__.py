@@ -1,1 +1,1 @@
-"""Measurements for docs/performance.md and docs/checks.md. Each module prints one Markdown table."""
+"""Measurements for the pages under docs/. Each benchmark prints Markdown tables."""

@@ -11,8 +11,9 @@ from .reference import DATA
 
 
 def main() -> None:
+    models = {"The paper's toy model": toy_model(), "The paper's NANOGrav matrix": nanograv_hypotheses(DATA / "paper")}
     header("Model", "DFCC", "NPMV", "NPCC", "NP", "Iterations", "Converged", "Time of the search")
-    for name, hypotheses in (("Toy", toy_model()), ("NANOGrav matrix", nanograv_hypotheses(DATA / "paper"))):
+    for name, hypotheses in models.items():
         start = time.perf_counter()
         found = hypotheses.optimize(FIVE_SIGMA)
         elapsed = time.perf_counter() - start

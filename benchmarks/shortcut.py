@@ -17,7 +17,7 @@ from .arrays import GAMMA, nanograv
 from .measure import header, row, seconds
 
 RTOLS = (0.5, 0.1, 1e-3, 1e-6, 1e-9)
-PULSARS = {15: 5, 30: 2, 60: 1}  # and how often a call is timed; the shortest time counts
+PULSARS = {12: 5, 15: 5, 30: 2, 60: 2}  # and how often a call is timed; the shortest time counts
 AMPLITUDES = (-16, -14.6, -13.5)  # log10
 VALUES = (-3, 0, 4, 10, 30, 1000)  # of DFCC
 

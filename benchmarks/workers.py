@@ -10,7 +10,7 @@ from enterprise_npmv import NPMVStatistic
 from .arrays import GAMMA, elaborate
 from .measure import header, row, seconds
 
-DRAWS, ROUNDS = 120, 3
+DRAWS, ROUNDS = 96, 3
 
 
 def main() -> None:

@@ -21,13 +21,15 @@ class Yardstick:
     """Times upstream on one model. Call `seconds` between the rounds of a benchmark, since machines drift.
 
     `draws` are dicts of parameters, used in turn. enterprise caches its last two calls, so give three or more.
-    `options` go to upstream's constructor, as `gamma_common` must.
+    Each thread setting is tried for `trials` calls. `options` go to upstream's constructor, as `gamma_common` must.
     """
 
-    def __init__(self, psrs: Sequence[Any], pta: Any, draws: Iterable[Mapping[str, Any]], **options: Any) -> None:
+    def __init__(
+        self, psrs: Sequence[Any], pta: Any, draws: Iterable[Mapping[str, Any]], trials: int = 5, **options: Any
+    ) -> None:
         self._upstream, self._draws = Upstream(psrs, pta=pta, **options), cycle(draws)
         self._median(1, 1)
-        self.trials = {threads: self._median(threads, 5) for threads in THREADS}
+        self.trials = {threads: self._median(threads, trials) for threads in THREADS}
         self.threads = min(self.trials, key=self.trials.__getitem__)
 
     def __str__(self) -> str:

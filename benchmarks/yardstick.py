@@ -14,6 +14,7 @@ from .measure import header, row, seconds
 __all__ = ["THREADS", "Upstream", "Yardstick", "each"]
 
 THREADS = sorted({1, os.cpu_count() or 1})
+_HOPELESS = 5  # times one thread's time; where threads fight for the cores, one call settles the matter
 _WARM_UP = 16  # draws before the clock starts, enough to reach every worker; the first call has its own benchmark
 
 
@@ -29,7 +30,10 @@ class Yardstick:
     ) -> None:
         self._upstream, self._draws = Upstream(psrs, pta=pta, **options), cycle(draws)
         self._median(1, 1)
-        self.trials = {threads: self._median(threads, trials) for threads in THREADS}
+        self.trials = {1: self._median(1, trials)}
+        for threads in THREADS[1:]:
+            first = self._median(threads, 1)
+            self.trials[threads] = first if first > _HOPELESS * self.trials[1] else self._median(threads, trials)
         self.threads = min(self.trials, key=self.trials.__getitem__)
 
     def __str__(self) -> str:
@@ -58,7 +62,8 @@ class Yardstick:
         row("Upstream's `compute_os`", f"{1e3 * np.median(unit):.1f} ms", "", "")
         for name, own in times.items():
             low, middle, high = np.percentile(np.divide(unit, own), [0, 50, 100])
-            row(name, f"{1e3 * np.median(own):.1f} ms", f"{middle:.1f}×", f"{low:.1f}–{high:.1f}")
+            digits = 1 if middle > 1 else 2
+            row(name, f"{1e3 * np.median(own):.1f} ms", f"{middle:.{digits}f}×", f"{low:.{digits}f}–{high:.{digits}f}")
         return float(np.median(unit))
 
     def _median(self, threads: int, calls: int) -> float:

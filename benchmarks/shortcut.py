@@ -1,8 +1,10 @@
 """The shortcut's time in units of the full calculation's, at its worst over amplitudes and observed values.
 
-Both start from the whitened modes, so the ratio for a whole call of `detect` is nearer to 1.
+Both are CPU time from the whitened modes and their couplings, which `detect` needs either way, so
+the ratio for a whole call of `detect` is nearer to 1.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,10 +16,10 @@ from enterprise_npmv.shortcut import evaluate
 from enterprise_npmv.shortcut.modes import Modes
 
 from .arrays import GAMMA, nanograv
-from .measure import header, row, seconds
+from .measure import header, row
 
 RTOLS = (0.5, 0.1, 1e-3, 1e-6, 1e-9)
-PULSARS = {12: 5, 15: 5, 30: 2, 60: 2}  # and how often a call is timed; the shortest time counts
+PULSARS = {13: 5, 15: 5, 30: 2, 60: 1}  # and how often a call is timed; the shortest time counts
 AMPLITUDES = (-16, -14.6, -13.5)  # log10
 VALUES = (-3, 0, 4, 10, 30, 1000)  # of DFCC
 
@@ -36,8 +38,15 @@ def injections(modes: Modes, pulsars: int) -> Iterator[Modes]:
         yield replace(modes, data=data)
 
 
+def cpu_seconds(modes: Modes, name: str, rtol: float) -> float:
+    start = time.process_time()
+    evaluate.detect(modes, name, rtol)
+    return time.process_time() - start
+
+
 def ratios(modes: Modes, name: str, repeats: int) -> np.ndarray:
-    calls = [[seconds(evaluate.detect, replace(modes), name, rtol) for rtol in (*RTOLS, 0)] for _ in range(repeats)]
+    modes.couplings()
+    calls = [[cpu_seconds(modes, name, rtol) for rtol in (*RTOLS, 0)] for _ in range(repeats)]
     *own, full = np.min(calls, axis=0)
     return np.divide(own, full)
 

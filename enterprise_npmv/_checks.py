@@ -34,5 +34,6 @@ def check_count(value: Any, name: str, least: int = 1, most: int | None = None) 
 
 
 def listing(items: Sequence[Any], most: int = 6) -> str:
-    """Join the first few items for a message."""
-    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
+    """Join the first few items for a message, each once."""
+    texts = list(dict.fromkeys(map(str, items)))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")

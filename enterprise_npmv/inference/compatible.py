@@ -1,5 +1,6 @@
 """The estimates of enterprise_extensions' OptimalStatistic, on the reduced model."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._checks import check_count
+from .._checks import MAX_DRAWS, check_count
 from .._progress import progress_bar
 from .._types import Array, Params
 from ..pairs.estimates import fit_patterns, of_pairs, pair_correlations
@@ -23,6 +24,7 @@ from .modelled import Modelled
 __all__ = ["CompatibleStatistic"]
 
 _CORRELATIONS = ("monopole", "dipole", "hd")
+_MOST_PAIR_DRAWS = 10**9  # 16 GB of rho and sig; the default N takes a fourteenth of that for 120 pulsars
 
 Estimate = tuple[Array, Array, Array, float, float]
 Estimates = tuple[Array, Array, Array, Array, Array]
@@ -250,7 +252,13 @@ class CompatibleStatistic(Modelled):
         N: int,
         overridden: bool,
     ) -> Estimates:
-        draws, count = Draws(chain, param_names, self._model.parameters), check_count(N, "N")
+        count, pairs = check_count(N, "N", most=MAX_DRAWS), math.comb(len(self._model.names), 2)
+        if count * pairs > _MOST_PAIR_DRAWS:
+            raise ValueError(
+                f"N is {count:,}, above the limit of {_MOST_PAIR_DRAWS // pairs:,} for {pairs:,} pairs: rho and sig "
+                f"would need {16 * count * pairs / 2**30:.3g} GiB of memory. detect_marginalized keeps no pairs"
+            )
+        draws = Draws(chain, param_names, self._model.parameters)
         usable = draws.chain.usable_rows()
         if overridden:  # it may keep state or draw random numbers, so it gets upstream's very sequence of calls
             rows: Any = (usable[np.random.randint(0, usable.size)] for _ in range(count))

@@ -10,7 +10,7 @@ from .._caller import caller_level
 from .._checks import check_count, listing
 from .._types import Array, Params
 from ..pta.array import ArrayModel
-from ..pta.common import check_names, pulsars_for
+from ..pta.common import check_flags, check_names, pulsars_for
 from ..pta.matrices import FullProducts
 from ..runs.analysis import MAX_MODES, Analysis
 from ..theory.correlations import PATTERNS, Pattern, cross_correlations
@@ -56,6 +56,9 @@ class Modelled(UpstreamStatistic):
                 stacklevel=caller_level(),
             )
         if pta is None:
+            if hasattr(bayesephem, "pulsarmodels"):
+                raise TypeError("the second argument is bayesephem, and a PTA there would be ignored; pass it as pta=")
+            check_flags(self._psrs)
             if select not in (None, "backend"):
                 warnings.warn(
                     "as upstream, the default model splits white noise by backend, not by select",

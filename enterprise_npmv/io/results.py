@@ -44,10 +44,11 @@ def open_document(content: bytes, path: str | os.PathLike[str], format_name: str
         raise ValueError(f"{path} is not an {format_name} file, or is damaged: {error}") from None
     if not isinstance(document, dict) or document.get("format") != format_name:
         raise ValueError(f"{path} is not an {format_name} file")
-    if document.get("format_version") not in range(1, newest + 1):
+    if type(version := document.get("format_version")) is not int or version < 1:
+        raise ValueError(f"{path} is damaged: its format_version is {version!r}, and must be a whole number from 1")
+    if version > newest:
         raise ValueError(
-            f"{path} has format version {document.get('format_version')!r}, and this release reads up to {newest}; "
-            "upgrade enterprise-npmv"
+            f"{path} has format version {version}, and this release reads up to {newest}; upgrade enterprise-npmv"
         )
     return document
 

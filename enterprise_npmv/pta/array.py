@@ -9,7 +9,7 @@ import numpy as np
 from .._types import Array
 from .background import Background
 from .collection import PulsarSignals
-from .common import check_names, find_common, sky_positions
+from .common import check_pta, find_common, sky_positions
 from .parameters import Parameters, Values
 from .products import Products
 from .pulsar import PulsarModel
@@ -22,7 +22,7 @@ class ArrayModel:
     """The reduced form of an enterprise PTA. Its results depend on the values passed and on nothing else."""
 
     def __init__(self, psrs: Sequence[Any], pta: Any, signal: str | None) -> None:
-        check_names(pta.pulsars)
+        check_pta(pta, "pta")
         members = [PulsarSignals(collection) for collection in pta.pulsarmodels]
         self.names = [member.name for member in members]
         self.positions = sky_positions(psrs, members)

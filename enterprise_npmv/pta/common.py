@@ -13,7 +13,7 @@ from .names import has_common_name
 from .parameters import pulsar_of
 from .signals import Process
 
-__all__ = ["check_names", "find_common", "pulsars_for", "sky_positions"]
+__all__ = ["check_flags", "check_names", "check_pta", "find_common", "pulsars_for", "sky_positions"]
 
 _OTHERS = "To test another beside it, use DetectionStatistic(pta_h0, pta_hs)"
 
@@ -26,10 +26,25 @@ def check_names(names: Sequence[str]) -> None:
         raise ValueError(f"cross-correlations need at least two pulsars, and there are {len(names)}")
 
 
+def check_pta(pta: Any, argument: str) -> None:
+    """Raise unless this is a PTA of at least two different pulsars."""
+    if not hasattr(pta, "pulsarmodels"):
+        raise TypeError(f"{argument} must be an enterprise PTA, not a {type(pta).__name__}")
+    check_names(pta.pulsars)
+
+
+def check_flags(psrs: Sequence[Any]) -> None:
+    """Raise unless the TOAs have the flags by which `model_2a` chooses the white noise."""
+    if bare := [psr.name for psr in psrs if "pta" not in psr.flags]:
+        raise ValueError(
+            f"without pta=, the model is upstream's model_2a, which needs a -pta flag, and the TOAs of {listing(bare)} "
+            "have none; pass pta=default_model(psrs, noise), which needs no flags"
+        )
+
+
 def pulsars_for(pta: Any, known: Sequence[Any]) -> list[Any]:
     """Return the pulsars that a PTA was built on, or those of the same names where it has not kept them."""
-    if not hasattr(pta, "pulsarmodels"):
-        raise TypeError(f"pta must be an enterprise PTA, not a {type(pta).__name__}")
+    check_pta(pta, "pta")
     by_name = {psr.name: psr for psr in known}
     found = (pulsar_of(model) or by_name.get(model.psrname) for model in pta.pulsarmodels)
     return [psr for psr in found if psr is not None]

@@ -12,7 +12,7 @@ from .._types import Array, Params
 from ..shortcut.modes import Modes
 from ..theory.blocks import block_slices, zero_blocks
 from .collection import PulsarSignals
-from .common import check_names
+from .common import check_pta
 from .memo import Latest
 from .parameters import OwnValues, Parameters, Values, warn_of_unused
 from .pulsar import PulsarModel
@@ -104,7 +104,8 @@ class ModelPair:
     """The noise that both models have is marginalized; the columns of the other processes are the coordinates."""
 
     def __init__(self, pta_null: Any, pta_signal: Any) -> None:
-        check_names(pta_null.pulsars)
+        check_pta(pta_null, "pta_h0")
+        check_pta(pta_signal, "pta_hs")
         if pta_null.pulsars != pta_signal.pulsars:
             raise ValueError("pta_h0 and pta_hs must hold the same pulsars in the same order")
         self._ptas = pta_null, pta_signal

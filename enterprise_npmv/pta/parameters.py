@@ -139,6 +139,8 @@ class Parameters:
             advice = "give a value for every sampled parameter of the model"
             if missing == [f"{self._common_name}_gamma"]:
                 advice = "pass it, or build the model with gamma_common=13/3"
+            elif {name.lower() for name in missing} & {str(name).lower() for name in names}:
+                advice = "it has such names in another letter case, so spell them as the model does"
             raise ValueError(f"{source} lacks {listing(missing, 20)}; {advice}")
         if warn:
             warn_of_unused(self.unused(names), source)

@@ -1,4 +1,5 @@
 import copy
+import re
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,7 @@ from enterprise_extensions import models
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from enterprise_npmv import NPMVStatistic, OptimalStatistic, default_model, simulate_array
+from enterprise_npmv import DetectionStatistic, NPMVStatistic, OptimalStatistic, default_model, simulate_array
 from enterprise_npmv.runs.threads import single_blas_thread
 
 from ..dense import DenseArray, imhof_sf, off_diagonal, paper_filter, weights_of
@@ -185,6 +186,29 @@ def test_a_bad_list_of_pulsars_is_refused(small):
     ):
         with pytest.raises(ValueError, match=message):
             NPMVStatistic(given, pta=pta, bayesephem=False, noisedict=small.noise)
+
+
+def test_a_model_in_the_wrong_place_or_pulsars_without_flags_are_named(small, stat):
+    bare = copy.deepcopy(small.psrs)
+    bare[1].flags = {}
+    with pytest.raises(ValueError, match=f"-pta flag, and the TOAs of {re.escape(bare[1].name)} have none"):
+        OptimalStatistic(bare, noisedict=small.noise)
+    for call, message in (
+        (lambda: OptimalStatistic(small.psrs, stat.pta), "pass it as pta="),
+        (lambda: OptimalStatistic(small.psrs, pta=small.model), "pta must be an enterprise PTA, not a method"),
+        (lambda: DetectionStatistic(stat.pta, None), "pta_hs must be an enterprise PTA"),
+    ):
+        with pytest.raises(TypeError, match=message):
+            call()
+
+
+def test_upstreams_runs_refuse_more_draws_than_memory_holds(stat, chain, monkeypatch):
+    for run in (stat.compute_noise_marginalized_os, stat.compute_noise_marginalized_multiple_corr_os):
+        with pytest.raises(ValueError, match="N is 100,000,000,000, above the limit"):
+            run(chain.raw, N=10**11)
+    monkeypatch.setattr("enterprise_npmv.inference.compatible._MOST_PAIR_DRAWS", 10**7)
+    with pytest.raises(ValueError, match=r"limit of 1,000,000 for 10 pairs: .* 0\.298 GiB"):
+        stat.compute_noise_marginalized_os(chain.raw, N=2 * 10**6)
 
 
 def test_past_the_size_limit_the_memory_is_given(small):

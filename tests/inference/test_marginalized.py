@@ -107,6 +107,8 @@ def test_a_bad_chain_or_choice_of_rows_is_named(stat, chain):
     damaged[7, 0] = np.nan
     for arguments, options, message in (
         ((chain.samples[:, 2:], chain.names[2:]), {}, "lacks .*_red_noise_gamma, .*_red_noise_log10_A"),
+        ((chain.samples, [name.upper() for name in chain.names]), {}, "lacks .* another letter case"),
+        ((chain.raw,), {"N": 10**9}, "N is 1,000,000,000, above the limit"),
         ((chain.raw[:, :-2],), {}, "13 columns"),
         ((damaged,), {"rows": [7]}, "row 7"),
         ((chain.raw,), {"rows": [60]}, "between 0 and 59"),
@@ -155,6 +157,8 @@ def test_results_are_plain_json_and_load_whole(stat, chain, tmp_path, statistic)
         ('{"format": "enterprise-npmv-results", "format_version": 99}', "version 99.*upgrade"),
         ('{"format": "enterprise-npmv-results", "format_version": 1}', "incomplete or damaged"),
         ('{"format": "enterprise-npmv-results", "form', "damaged"),
+        ('{"format": "enterprise-npmv-results", "format_version": "2"}', "damaged: its format_version is '2'"),
+        pytest.param("[" * 200_000, "or is damaged", id="deeply nested"),
         ("[1]", "not an enterprise-npmv-results file"),
     ],
 )

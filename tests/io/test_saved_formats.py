@@ -80,9 +80,11 @@ def test_a_version_1_checkpoint_of_an_empirical_null_resumes_with_its_seed(tmp_p
         ("empirical_v1.json", "value", float("nan")),
         ("empirical_v1.json", "samples", [0.5, None]),
         ("marginalized_v1.json", "log_p_values", [-1.0]),
+        ("marginalized_v2.json", "statistic", None),
+        ("marginalized_v2.json", "fit", {"ratio": 9.0, "p_value": 0.0, "pulsars": {}, "passed": "false"}),
     ],
 )
-def test_damaged_numbers_in_results_are_refused(tmp_path, name, key, damage):
+def test_damaged_entries_of_results_are_refused(tmp_path, name, key, damage):
     document = json.loads((SAVED / name).read_text())
     document["statistics"]["npmv"][key] = damage
     (tmp_path / name).write_text(json.dumps(document))

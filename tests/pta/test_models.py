@@ -263,6 +263,23 @@ def test_a_model_that_cannot_be_handled_is_refused_by_name(small, psrs, signals,
         NPMVStatistic(psrs, pta=build(signals(), psrs, small.noise))
 
 
+@pytest.mark.parametrize(
+    ("builder", "options", "message"),
+    [
+        (models.model_3b, {}, "the processes gw, dipole are each correlated.* DetectionStatistic"),
+        (
+            models.model_general,
+            {"coefficients": True},
+            r"of gw_crn, linear_timing_model, red_noise \(coefficients=True",
+        ),
+    ],
+)
+def test_upstreams_builders_are_refused_with_each_name_once(small, psrs, builder, options, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        NPMVStatistic(psrs, pta=builder(psrs, noisedict=small.noise, **options))
+    assert "signal=" not in str(caught.value)  # no choice of it would help
+
+
 def test_a_correlated_null_is_sent_to_detection_statistic(small, psrs):
     pta = build(BASE + common() + common(name="clock", orf="monopole"), psrs, small.noise)
     with pytest.raises(ValueError, match=r"'clock' is correlated .* DetectionStatistic"):

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from ..._checks import STATISTICS
 from ...checks.fit import GoodnessOfFit
 from ...io.results import package_versions, write_results
 
@@ -81,6 +82,10 @@ class SavedResult:
     def _shared_fields(stored: dict[str, Any]) -> dict[str, Any]:
         """Return the fields that every kind of result has."""
         fit = stored.get("fit") and GoodnessOfFit(**stored["fit"])
+        if fit and not isinstance(fit.passed, bool):  # the text "false" would pass
+            raise ValueError(f"the fit's passed must be true or false, not {fit.passed!r}")
+        if stored["statistic"] not in STATISTICS:
+            raise ValueError(f"{stored['statistic']!r} is no statistic")
         return {name: stored[name] for name in ("statistic", "settings", "versions")} | {"fit": fit}
 
 

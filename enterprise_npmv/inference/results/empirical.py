@@ -62,7 +62,7 @@ class EmpiricalNull(SavedResult):
     @property
     def sigma(self) -> float:
         """The one-sided Gaussian equivalent of `p_value`; NaN if that is 1."""
-        return float(-special.ndtri(self.p_value)) if self.p_value < 1 else math.nan
+        return 0.0 - float(special.ndtri(self.p_value)) if self.p_value < 1 else math.nan
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
         """Return the Clopper-Pearson interval for the chance that a sample reaches the observed value.

@@ -16,6 +16,7 @@ from typing import Any
 from .._progress import say
 from .arguments import build_parser, check_limits
 from .destinations import check_destinations, save_all
+from .executors import interrupted_status
 
 __all__ = ["main"]
 
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _run(args, warned)
     except KeyboardInterrupt as interruption:
         say("interrupted, with no result")
-        return 128 + (signal.SIGTERM if interruption.args == (signal.SIGTERM,) else signal.SIGINT)
+        return interrupted_status(interruption)
     except Exception as error:
         if os.environ.get("ENTERPRISE_NPMV_TRACEBACK"):
             raise

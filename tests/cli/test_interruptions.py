@@ -3,6 +3,8 @@
 import os
 import re
 import signal
+import subprocess
+import sys
 import tempfile
 from itertools import count
 from pathlib import Path
@@ -12,7 +14,24 @@ import pytest
 from enterprise_npmv import OptimalStatistic, _progress
 from enterprise_npmv.runs.runner import Run
 
+from ..reference import ROOT
+
 pytestmark = pytest.mark.usefixtures("in_demo")
+
+INTERRUPTED_POOL = """
+import sys, time
+from enterprise_npmv.cli import executors
+executors._GRACE = 0.5
+try:
+    with executors.open_executor(2, None) as pool:
+        busy = pool.submit(time.sleep, 1000)
+        pool.submit(int).result()
+        if sys.argv[1] == "locked":  # as when the signal arrives inside `submit`
+            pool._work_ids.mutex.acquire()
+        raise KeyboardInterrupt
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
 
 
 @pytest.fixture
@@ -54,6 +73,13 @@ def test_correlations_resume_from_their_last_part(command, report, cut_off, opti
     path = re.search(r"checkpoint (.*)", command(*arguments, "--seed", 5, *options, status=130).err)[1]
     resumed = command(*arguments, "--checkpoint", path, "--json")
     assert resumed.err.count("resuming from") == 5 and str(unbroken["spectrum"]["power"]) in resumed.out
+
+
+@pytest.mark.parametrize("state", ["busy", "locked"])
+def test_an_interrupted_pool_does_not_hang(state):
+    """The workers hold the pipes too, so `run` returns only once they have ended."""
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED_POOL, state], cwd=ROOT, capture_output=True, timeout=100)
+    assert done.returncode == 130 and b"Traceback" not in done.stderr
 
 
 def test_interrupted_sampling_says_that_nothing_is_saved(command, monkeypatch):

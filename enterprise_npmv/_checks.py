@@ -4,10 +4,24 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-__all__ = ["MAX_DRAWS", "STATISTICS", "check_count", "check_probability", "listing"]
+__all__ = [
+    "MAX_DRAWS",
+    "MAX_FREQUENCIES",
+    "MAX_JOBS",
+    "MAX_SIMULATED_PULSARS",
+    "MAX_SIMULATED_TOAS",
+    "STATISTICS",
+    "check_count",
+    "check_probability",
+    "listing",
+]
 
 STATISTICS = ("df", "dfcc", "np", "npmv", "npcc")
 MAX_DRAWS = 10_000_000  # enough phase shifts to see 5σ, and their results still fit in memory
+MAX_FREQUENCIES = 1000  # of one process; published models have up to about 220
+MAX_JOBS = 1024  # worker processes on one machine
+MAX_SIMULATED_PULSARS = 2000  # the Square Kilometre Array expects to time a few hundred
+MAX_SIMULATED_TOAS = 10_000_000  # about 8 GB, most of it the planets' positions
 
 
 def check_probability(value: Any, name: str) -> float:

@@ -15,8 +15,7 @@ from scipy.constants import Julian_year as YEAR
 from scipy.constants import day as DAY
 
 from ._catalogue import CATALOGUE, catalogue_positions
-from ._checks import check_count
-from ._limits import MAX_SIMULATED_PULSARS, MAX_SIMULATED_TOAS
+from ._checks import MAX_SIMULATED_PULSARS, MAX_SIMULATED_TOAS, check_count
 from ._types import Array
 from .pta.default_model import default_model
 from .theory.correlations import cross_correlations

@@ -12,8 +12,7 @@ import numpy as np
 from enterprise.signals import gp_signals, signal_base
 from enterprise_extensions import blocks, model_utils
 
-from ..._checks import check_count, listing
-from ..._limits import MAX_FREQUENCIES
+from ..._checks import MAX_FREQUENCIES, check_count, listing
 from ..._types import Params
 from ..common import check_names
 from ..parameters import Parameters, warn_of_unused

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..._checks import check_count
-from ..._limits import MAX_FREQUENCIES
+from ..._checks import MAX_FREQUENCIES, check_count
 from ..._types import Params
 
 __all__ = ["DIP_PARAMETERS", "RED", "Dip", "PowerLawNoise", "PulsarNoise", "describe", "respelled"]

@@ -22,6 +22,7 @@ class PulsarSignals:
         self.residuals = np.array(collection._residuals, dtype=float)
         if not np.isfinite(self.residuals).all():
             raise ValueError(f"the residuals of {self.name} hold NaN or infinity")
+        self._bytes = self.residuals.tobytes()
         self.processes: list[Process] = []
         self.with_coefficients: list[str] = []  # the processes that are delays, as their coefficients are sampled
         self._white, self._marginalizing, self._delays = [], [], []
@@ -44,8 +45,8 @@ class PulsarSignals:
 
     def is_current(self, collection: Any) -> bool:
         """Tell whether the collection still has the residuals that were copied from it."""
-        now = collection._residuals
-        return np.shape(now) == self.residuals.shape and bool((self.residuals == now).all())
+        now = np.ascontiguousarray(collection._residuals, dtype=float)
+        return now.shape == self.residuals.shape and self._bytes.startswith(now.data)  # twice as fast as NumPy's ==
 
     def white_noise(self, values: Values) -> WhiteNoise:
         return read_white_noise(self._white, values, self.name, len(self.residuals))

@@ -23,7 +23,7 @@ def marginalize_others(grams: Sequence[Array], data: Sequence[Array], variances:
     """
     border = count + data[0].shape[1]
     own, absorbed = np.empty((len(grams), count, border)), np.zeros((len(grams), count, border))
-    precisions, corner = 1 / np.maximum(variances, 1 / _HUGE), _HUGE * np.eye(border)
+    precisions, corner = _precisions(variances), _HUGE * np.eye(border)
     for row, (gram, products) in enumerate(zip(grams, data, strict=True)):
         own[row, :, :count], own[row, :, count:] = gram[:count, :count], products[:count]
         if not (others := len(gram) - count):
@@ -35,32 +35,35 @@ def marginalize_others(grams: Sequence[Array], data: Sequence[Array], variances:
         halves[:, :count], halves[:, count:] = gram[count:, :count], products[count:]
         bordered.ravel()[:: others + border + 1][:others] += precisions[row, :others]
         if lapack.dpotrf(bordered.T, lower=True, overwrite_a=True, clean=False)[1]:
-            absorbed[row] = _absorbed_by_lu(gram, products, precisions[row, :others], count)
+            sides = np.hstack([gram[count:, :count], products[count:]])
+            absorbed[row] = sides[:, :count].T @ _solve_by_lu(gram[count:, count:], precisions[row, :others], sides)
         else:
             np.matmul(halves[:, :count].T, halves, out=absorbed[row])
     return own - absorbed
 
 
-def _absorbed_by_lu(gram: Array, data: Array, precisions: Array, count: int) -> Array:
-    """Do without the Cholesky factor: under a huge variance, rounding can leave nearly equal columns indefinite."""
-    inner = gram[count:, count:] + np.diag(precisions)
-    scale = np.abs(inner.diagonal())[:, None] ** -0.5
-    border = np.hstack([gram[count:, :count], data[count:]]) * scale
-    return border[:, :count].T @ np.linalg.solve(inner * scale * scale.T, border)
-
-
 def marginalize_targets(own: Array, variances: Array) -> tuple[Array, Array]:
     """Return X = FᵀP⁻¹r and Z = FᵀP⁻¹F, from the result of `marginalize_others` and the variances of F.
 
-    For A = FᵀP⁻¹F without those variances, (I + Aφ)⁻¹A has none of the cancellation of A − A(φ⁻¹ + A)⁻¹A, and
-    allows a variance of zero. Scaling the rows keeps the pivoting sound.
+    For A = FᵀP⁻¹F without those variances, φ⁻¹(φ⁻¹ + A)⁻¹A has none of the cancellation of A − A(φ⁻¹ + A)⁻¹A.
     """
-    count = own.shape[1]
-    size = np.sqrt(np.abs(np.einsum("pii->pi", own[:, :, :count])))
-    scale = 1 / np.where(size > 0, size, 1)
-    scaled = own * scale[:, :, None]
-    system = scaled[:, :, :count] * variances[:, None, :]
-    np.einsum("pii->pi", system)[:] += scale
-    solved = np.linalg.solve(system, scaled)
-    Z = solved[:, :, :count]
-    return solved[:, :, count:], (Z + Z.transpose(0, 2, 1)) / 2
+    count, precisions = own.shape[1], _precisions(variances)
+    systems, solved = own[:, :, :count].copy(), own.transpose(0, 2, 1).copy()  # each pulsar's in LAPACK's order
+    np.einsum("pii->pi", systems)[:] += precisions
+    for row, (system, sides) in enumerate(zip(systems, solved, strict=True)):
+        if lapack.dposv(system.T, sides.T, lower=True, overwrite_a=True, overwrite_b=True)[2]:
+            sides[:] = _solve_by_lu(own[row, :, :count], precisions[row], own[row]).T
+    solved *= precisions[:, None, :]
+    Z = solved[:, :count]
+    return solved[:, count:].transpose(0, 2, 1), (Z + Z.transpose(0, 2, 1)) / 2
+
+
+def _precisions(variances: Array) -> Array:
+    return 1 / np.maximum(variances, 1 / _HUGE)
+
+
+def _solve_by_lu(gram: Array, precisions: Array, sides: Array) -> Array:
+    """Do without the Cholesky factor: under a huge variance, rounding can leave nearly equal columns indefinite."""
+    system = gram + np.diag(precisions)
+    scale = np.abs(system.diagonal())[:, None] ** -0.5
+    return scale * np.linalg.solve(system * scale * scale.T, scale * sides)

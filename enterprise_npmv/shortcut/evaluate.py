@@ -25,7 +25,7 @@ _ATTEMPTS = 3  # a second is rare, and has the first one's bound to go by
 _RETRY_AIM = 0.3  # of the allowed error, since a bound does not fall quite in step with what is left out
 _BLIND_RETRY = 100  # the bound that is assumed, in allowed errors, where an attempt gave none
 _VALUE_TOLERANCE = 1e-8  # the rounding in X and Z of real pulsars
-_VALUE_SENSITIVITY = 100  # the value's error over κ² times the share of B left out; generous, as a miss is dear
+_VALUE_SENSITIVITY = 50  # the value's error over κ² times the share of B left out; generous, as a miss is dear
 
 
 def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Detection:
@@ -59,7 +59,7 @@ def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
 def standardized_value(modes: Modes, name: str) -> float:
     """Return the statistic's `value` alone, which needs no eigenvalues."""
     if name in ("df", "dfcc") and not modes.correlation.diagonal().any():
-        return modes.deflection_statistic() / math.sqrt(2 * modes.couplings().sum())
+        return modes.deflection_statistic() / math.sqrt(2 * modes.squared_norm())
     return _normalized_filter(modes, name, [])[2]
 
 

@@ -65,6 +65,11 @@ class Modes:
         partners = (self.correlation**2 @ own.reshape(len(own), -1)).reshape(own.shape)
         return np.maximum(np.einsum("pkf,pkf->pk", self.factor @ partners, self.factor), 0)
 
+    def squared_norm(self) -> float:
+        """Return tr B², the sum of the couplings, in half their time."""
+        own = (self.factor.transpose(0, 2, 1) @ self.factor).reshape(len(self.factor), -1)
+        return float(np.vdot(self.correlation**2, own @ own.T))
+
     def multiply(self, vectors: Array) -> Array:
         """Return B · vectors, of shape (pulsars, modes, columns), without forming B."""
         coefficients = self.factor.transpose(0, 2, 1) @ vectors

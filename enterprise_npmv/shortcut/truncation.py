@@ -16,6 +16,7 @@ __all__ = ["Ceilings", "Precision", "Truncated", "ceilings", "rounding", "strong
 Precision = type[np.floating]
 
 _LAPACK_SIZE = 70  # above this, inverting by halves is faster than LAPACK, whose inverse is poor in matrix products
+_WHOLE_PRODUCT = 100  # up to this size, halving a symmetric product costs as much as it saves
 _MILD_INVERSE = 10  # inverting by halves squares the condition number, so a nearly singular I + B goes to LAPACK
 _ROUNDINGS = 4  # an element of Q is rounded once in B and about once in the inverse, and then squared
 _MULTIPLIER = 1.5  # λ/κ. Any number above 1 gives a bound; this one is within an eighth of the best at either end of K
@@ -121,12 +122,23 @@ def _invert_by_halves(matrix: Array) -> Array:
     half = len(matrix) // 2
     first, cross, second = matrix[:half, :half], matrix[:half, half:], matrix[half:, half:]
     solved = _invert_by_halves(first) @ cross
-    second -= cross.T @ solved
     np.negative(solved, out=solved)
+    _add_symmetric(second, cross.T, solved)
     np.matmul(solved, _invert_by_halves(second), out=cross)
-    first += cross @ solved.T
+    _add_symmetric(first, cross, solved.T)
     matrix[half:, :half] = cross.T
     return matrix
+
+
+def _add_symmetric(matrix: Array, left: Array, right: Array) -> None:
+    """Add a product that is known to be symmetric, without computing most of its lower half."""
+    if len(matrix) <= _WHOLE_PRODUCT:
+        matrix += left @ right
+        return
+    half = len(matrix) // 2
+    matrix[:half] += left[:half] @ right
+    matrix[half:, :half] = matrix[:half, half:].T
+    _add_symmetric(matrix[half:, half:], left[half:], right[:, half:])
 
 
 def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array, K: Array) -> tuple[float, float]:

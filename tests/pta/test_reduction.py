@@ -165,11 +165,12 @@ def test_reweighing_declines_white_noise_that_would_cost_it_digits():
     assert reweighing.project(WhiteNoise(np.where(times > 0.9, 1e-12, 1))) is None
 
 
-@pytest.mark.parametrize("indefinite", [False, True])
+@pytest.mark.parametrize("indefinite", [None, 1, 5])
 def test_variances_may_be_zero_or_huge(indefinite):
     basis = np.random.default_rng(0).standard_normal((12, 7))
     gram = basis.T @ basis
-    gram[5, 5] *= -1 if indefinite else 1  # far more than rounding would, so that no Cholesky factor exists
+    if indefinite:
+        gram[indefinite, indefinite] *= -1  # far more than rounding would, so that no Cholesky factor exists
     variances = np.array([0, 1e12, 1e-3, 0, 1e30, 1.0])
     with mpmath.workdps(80):
         system = mpmath.eye(6) + mpmath.matrix(gram[:6, :6]) * mpmath.diag(variances.tolist())

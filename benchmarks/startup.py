@@ -1,5 +1,6 @@
 """Construction and first result from a built PTA, and the whole process's peak memory, against upstream."""
 
+import warnings
 from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
@@ -16,6 +17,8 @@ JOBS = {"DFCC `compute_os`": (OptimalStatistic, "compute_os"), "NPMV `detect`": 
 
 
 def first_result(build: Callable[[], Case], kind: type, method: str, threads: int | None) -> tuple[float, float, float]:
+    # Upstream warns so of a vector that is given whole, and then uses it all the same.
+    warnings.filterwarnings("ignore", r"\w+_\d+ is not included in the parameter dictionary")
     case = build()
     loaded = peak_megabytes()
     with threadpool_limits(threads, "blas"):

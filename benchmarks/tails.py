@@ -11,7 +11,7 @@ from enterprise_npmv import GeneralizedChi2, NPMVStatistic
 from .measure import header, row, seconds
 from .reference import best_fit, load
 
-COUNT, ROUNDS, CALLS = 1000, 9, 20
+COUNT, ROUNDS, CALLS = 1000, 7, 10
 TOLERANCES = (1e-12, 1.49e-8)  # near the contour's accuracy at p = 0.01, and quad's default
 
 

@@ -13,8 +13,9 @@ def main() -> None:
         case = epta(sampled)
         stat, draws = OptimalStatistic(case.psrs, pta=case.pta, gamma_common=GAMMA), case.draws(60)
         jobs = {
-            f"DFCC `compute_os`, {white} white noise": (each(stat.compute_os, draws), count),
-            f"NPMV `detect`, {white} white noise": (each(stat.detect, draws, statistic="npmv"), count),
+            "DFCC `compute_os`": (each(stat.compute_os, draws), count),
+            "NPMV `detect`": (each(stat.detect, draws, statistic="npmv"), count),
         }
-        Yardstick(case.psrs, case.pta, draws, gamma_common=GAMMA).compare(jobs, ROUNDS, calls=count // 2)
+        yardstick = Yardstick(case.psrs, case.pta, draws, gamma_common=GAMMA)
+        yardstick.compare(jobs, ROUNDS, calls=count // 2, case=f", {white} white noise")
         print()

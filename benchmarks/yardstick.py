@@ -44,10 +44,12 @@ class Yardstick:
         """Return the median time of a call, at the faster thread setting."""
         return self._median(self.threads, calls)
 
-    def compare(self, jobs: Mapping[str, tuple[Callable[[int], Any], int]], rounds: int, calls: int = 9) -> float:
+    def compare(
+        self, jobs: Mapping[str, tuple[Callable[[int], Any], int]], rounds: int, calls: int = 9, case: str = ""
+    ) -> float:
         """Print each job's time per draw against upstream's, in interleaved rounds, and return upstream's median.
 
-        A job is a function that does so many draws, and the number that it does in a round.
+        A job is a function that does so many draws, and the number that it does in a round. `case` ends each label.
         """
         for job, count in jobs.values():
             job(min(count, _WARM_UP))
@@ -59,11 +61,16 @@ class Yardstick:
                 times[name].append(seconds(job, count) / count)
         print(f"{self}\n")
         header("Work", "Per draw", "Faster than upstream", "Range over rounds")
-        row("Upstream's `compute_os`", f"{1e3 * np.median(unit):.1f} ms", "", "")
+        row(f"Upstream's `compute_os`{case}", f"{1e3 * np.median(unit):.1f} ms", "", "")
         for name, own in times.items():
             low, middle, high = np.percentile(np.divide(unit, own), [0, 50, 100])
             digits = 1 if middle > 1 else 2
-            row(name, f"{1e3 * np.median(own):.1f} ms", f"{middle:.{digits}f}×", f"{low:.{digits}f}–{high:.{digits}f}")
+            row(
+                name + case,
+                f"{1e3 * np.median(own):.1f} ms",
+                f"{middle:.{digits}f}×",
+                f"{low:.{digits}f}–{high:.{digits}f}",
+            )
         return float(np.median(unit))
 
     def _median(self, threads: int, calls: int) -> float:

@@ -3,7 +3,6 @@
 import argparse
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -13,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from .. import plots
-from ..checks.fit import ModelFitWarning
 from ..inference.results.base import Results
 from ..inference.statistic import OptimalStatistic
+from ..pairs.bins import Bins
+from ..pairs.covariance import MAX_PULSARS, check_pulsar_count
+from ..pairs.patterns import pattern_design
 from .destinations import part_checkpoints
 from .detecting import CHAIN_ONLY, ChainRun, chain_run
 from .inputs import Setup, load, refuse_flags
@@ -35,7 +36,7 @@ def correlations(args: argparse.Namespace) -> Report:
         found, preface, content = _at_fixed_parameters(args, setup), "", {}
     else:
         args.checkpoint = part_checkpoints(args.checkpoint)["binned"]
-        with chain_run(args, args.draws or _DRAWS) as run:
+        with chain_run(args, args.draws or _DRAWS, partial(_check, args)) as run:
             setup, found = run.setup, _over_chain(args, run)
         preface = f"{run.text}{draws_line(run.chain, found['binned'])}; errors include their spread\n"
         content = {"seed": run.options["seed"], **run.content}
@@ -69,15 +70,27 @@ def _fits(args: argparse.Namespace, stat: OptimalStatistic) -> dict[str, list[st
     return {part: patterns for part, patterns in fits.items() if patterns}
 
 
-def _size_limit(args: argparse.Namespace, stat: OptimalStatistic) -> dict[str, Any]:
-    limit = len(stat.psrlocs) if args.independent_pairs else args.max_pulsars
-    return {} if limit is None else {"max_pulsars": limit}
+def _bins(args: argparse.Namespace, stat: OptimalStatistic) -> int | list[float]:
+    return default_bins(stat) if args.bins is None else args.bins
+
+
+def _size_limit(args: argparse.Namespace, stat: OptimalStatistic) -> int:
+    return len(stat.psrlocs) if args.independent_pairs else args.max_pulsars or MAX_PULSARS
+
+
+def _check(args: argparse.Namespace, setup: Setup) -> None:
+    """Refuse the size, the bins or a pattern now, rather than after the sampling or an earlier part."""
+    stat, analysis = setup.stat, setup.stat._analysis()
+    check_pulsar_count(len(stat.psrlocs), _size_limit(args, stat))
+    Bins.choose(_bins(args, stat), analysis.pattern, analysis.positions, analysis.correlation)
+    for patterns in _fits(args, stat).values():
+        pattern_design(patterns, analysis.positions)
 
 
 def _at_fixed_parameters(args: argparse.Namespace, setup: Setup) -> dict[str, Any]:
     stat, options = setup.stat, {"pair_covariance": not args.independent_pairs}
-    pairs = stat.pairs(setup.params, **_size_limit(args, stat))
-    found: dict[str, Any] = {"binned": pairs.binned(default_bins(stat) if args.bins is None else args.bins, **options)}
+    pairs = stat.pairs(setup.params, max_pulsars=_size_limit(args, stat))
+    found: dict[str, Any] = {"binned": pairs.binned(_bins(args, stat), **options)}
     found |= {part: pairs.fit(patterns, **options) for part, patterns in _fits(args, stat).items()}
     if _has_spectrum(stat):
         found["spectrum"] = stat.spectrum(setup.params, narrowband=args.narrowband, **options)
@@ -86,18 +99,14 @@ def _at_fixed_parameters(args: argparse.Namespace, setup: Setup) -> dict[str, An
 
 def _over_chain(args: argparse.Namespace, run: ChainRun) -> dict[str, Any]:
     stat, limit = run.setup.stat, _size_limit(args, run.setup.stat)
-    bins = default_bins(stat) if args.bins is None else args.bins
-    parts: dict[str, Any] = {"binned": partial(stat.binned_marginalized, bins=bins, **limit)}
+    parts: dict[str, Any] = {"binned": partial(stat.binned_marginalized, bins=_bins(args, stat), max_pulsars=limit)}
     parts |= {
-        part: partial(stat.fit_marginalized, patterns=names, **limit) for part, names in _fits(args, stat).items()
+        part: partial(stat.fit_marginalized, patterns=names, max_pulsars=limit)
+        for part, names in _fits(args, stat).items()
     }
     if _has_spectrum(stat):
         parts["spectrum"] = partial(stat.spectrum_marginalized, narrowband=args.narrowband)
     options = run.options | {"pair_covariance": not args.independent_pairs}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ModelFitWarning)  # the whole run judges the fit
-        for estimate in parts.values():  # one row finds a bad pattern before the first long run, not after it
-            estimate(run.chain, N=1, progress=False, **options | {"executor": None})
     with _checkpoints(args.checkpoint) as checkpoints:
         return {
             part: estimate(run.chain, N=args.draws or _DRAWS, checkpoint=checkpoints[part], **options)

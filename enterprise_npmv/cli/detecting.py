@@ -1,7 +1,7 @@
 """The commands `detect` and `sample`."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -77,14 +77,19 @@ def save_chain(chain: Chain, folder: Path) -> None:
 
 
 @contextmanager
-def chain_run(args: argparse.Namespace, rows: int) -> Iterator[ChainRun]:
-    """Open the workers and load the model. Without --chain, sample `rows`, with the seed that a resumed run finds."""
+def chain_run(args: argparse.Namespace, rows: int, check: Callable[[Setup], None] | None = None) -> Iterator[ChainRun]:
+    """Open the workers, load the model and `check` it.
+
+    Without --chain, then sample that many `rows`, with the seed that a resumed run finds.
+    """
     if not args.chain:
         refuse_flags(args, ("names", "burn", "nmodel"), "only for --chain")
         check_count(rows, "--draws, without --chain,", most=MAX_SAMPLED)
     seed = new_seed(args)
     with open_executor(args.jobs, args.scheduler) as executor:
         setup = load(args)
+        if check is not None:
+            check(setup)
         options = {"seed": seed, "nmodel": args.nmodel, "executor": executor}
         if setup.chain is not None:
             yield ChainRun(setup, setup.chain, options, "", {})

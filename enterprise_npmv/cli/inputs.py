@@ -161,7 +161,7 @@ def _read_chain(args: argparse.Namespace) -> Chain:
 
 def _records(paths: list[str]) -> list[dict[str, Any]]:
     """Return the diagnostics of those runs that we saved, which joining them drops."""
-    folders = {path: Path(path) if Path(path).is_dir() else Path(path).parent for path in paths}
+    folders = {path: path if path.is_dir() else path.parent for path in (Path(given).expanduser() for given in paths)}
     return [read_chain(path).diagnostics for path, folder in folders.items() if (folder / RECORD_FILE).exists()]
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from enterprise_npmv.cli import detecting
+
 pytestmark = pytest.mark.usefixtures("in_demo")
 
 FIXED = "detect pulsars --params params.json"
@@ -40,12 +42,15 @@ FIXED = "detect pulsars --params params.json"
         ("sample pulsars --output new --max-modes 10", "--max-modes"),
         ("correlations pulsars --params params.json --bins 90,30,180", "edges"),
         ("correlations pulsars --params params.json --max-pulsars 3", "max_pulsars"),
-        ("correlations pulsars --chain chain --pattern hd --pattern hd", "hd"),
+        ("correlations pulsars --max-pulsars 3", "max_pulsars"),
+        ("correlations pulsars --bins 0,1,180", "is empty"),
+        ("correlations pulsars --legendre 20", "cannot tell these 21"),
         ("empirical pulsars --params params.json --distinct", "sky_scramble"),
         ("demo --draws 5", "only for the chain of --save"),
     ],
 )
-def test_bad_input_gives_one_line_and_fails(command, edited, arguments, message):
+def test_bad_input_gives_one_line_and_fails(command, edited, monkeypatch, arguments, message):
+    monkeypatch.delattr(detecting, "sample_chain")  # no refusal waits for the sampler
     edited("params.json", {"gw_gamma": None})
     Path("deep.json").write_text("[" * 200_000 + "]" * 200_000)
     printed = command(*arguments.split(), status=1)

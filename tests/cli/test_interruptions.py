@@ -69,7 +69,7 @@ def test_correlations_resume_from_their_last_part(command, report, cut_off, opti
     arguments = "correlations", "pulsars", "--chain", "chain", "--draws", 3
     unbroken = report(*arguments, "--seed", 5)
     assert not list(Path().glob("enterprise-npmv-*"))
-    cut_off(signal.SIGINT, lambda settings: settings["kind"] == "spectrum" and settings["N"] > 1)
+    cut_off(signal.SIGINT, lambda settings: settings["kind"] == "spectrum")
     path = re.search(r"checkpoint (.*)", command(*arguments, "--seed", 5, *options, status=130).err)[1]
     resumed = command(*arguments, "--checkpoint", path, "--json")
     assert resumed.err.count("resuming from") == 5 and str(unbroken["spectrum"]["power"]) in resumed.out

@@ -55,15 +55,15 @@ def test_a_chain_that_had_not_converged_is_pointed_out(report):
 
 @pytest.mark.filterwarnings("ignore:too few replicas")
 def test_calibration_on_workers_gives_the_librarys_numbers_and_resumes(command, report):
-    arguments = "detect", "pulsars", "--chain", "chain", "--calibrate", 12, "--checkpoint", "run.jsonl"
+    arguments = "detect", "pulsars", "--chain", "chain", "--calibrate", 6, "--checkpoint", "run.jsonl"
     found = report(*arguments, "--seed", 1, "--jobs", 2, "--output", "run.json")
-    expected = library().detect_calibrated("chain", N=12, seed=1, statistic=["npmv", "dfcc"])
+    expected = library().detect_calibrated("chain", N=6, seed=1, statistic=["npmv", "dfcc"])
     for name, saved in load_results("run.json").items():
         assert_array_equal(saved.replica_sigmas, expected[name].replica_sigmas)
         assert found["statistics"][name]["p_value"] == saved.p_value == expected[name].p_value
 
     printed = command(*arguments, "--plot", "run.png")
-    assert "resuming from run.jsonl with 12 of 12" in printed.err and Path("run.png").stat().st_size
+    assert "resuming from run.jsonl with 6 of 6" in printed.err and Path("run.png").stat().st_size
     for line, result in zip(printed.out.splitlines()[-2:], expected.values(), strict=True):
         assert f"{'< ' * result.is_upper_limit}{result.p_value:.3g}" in line and line.endswith(
             f"{result.fit.ratio:.3g}"

@@ -157,7 +157,7 @@ class Sampling(Detecting):
         chosen = ChosenRows.pick(analysis, draws, runner, max(count, _FEWEST_DRAWS), None, burn, nmodel, seed)
         replicas = ReplicaRun(chosen, draws.chain.usable_rows(burn, nmodel))
         settings = {"kind": "calibration", "statistics": names, "null": "curn", "rtol": _RTOL}
-        identity = chosen.identity(settings | {"replicas": count, "held": replicas.held})
+        identity = replicas.identity(settings | {"replicas": count})
         described = analysis.describe(identity)
 
         with runner.start(identity) as run:

@@ -1,5 +1,6 @@
 """The run of replicas that calibrates a test over a chain."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,10 +16,12 @@ from ..posterior.sampler import Sampler
 from ..posterior.tuning import Tuning
 from ..pta.parameters import Values
 from ..pta.reduced import Reducer
+from .checkpoint import RunIdentity
 from .executors import Job, Resident
 from .rows import ChosenRows
 from .runner import Run
 from .tasks import map_batch, same_sampler
+from .threads import single_blas_thread
 
 __all__ = ["ReplicaRun"]
 
@@ -37,19 +40,29 @@ class ReplicaRun:
         self._reducer = Reducer(model, model.parameters.sampled.keys() - varying)
         self.held = sorted({*model.parameters.sampled, *varying} - self._reducer.layout.places.keys())
         self._one_array = self._reducer.inputs.isdisjoint(varying)
+        self._sampler_at = partial(_sampler_at, self._reducer, chosen.analysis.correlation)
+        self._first = chosen.draws.values(chosen.rows[0])
+        with single_blas_thread():
+            self._sampler = self._sampler_at(self._first)
+
+    def identity(self, settings: dict[str, Any]) -> RunIdentity:
+        """Return what decides the run's numbers. Unlike a test of given rows, a refit depends on the priors."""
+        identity, priors = self._chosen.identity(settings | {"held": self.held}), self._sampler.array.priors
+        middle = (priors.start + priors.stop) / 2
+        shapes = [priors.start, priors.stop, priors.slope, priors.mean, priors.precision]
+        custom = [math.exp(prior.log_density(middle)) for prior in priors.custom]
+        return replace(identity, probe=[*identity.probe, *np.concatenate(shapes).tolist(), *custom])
 
     def compute(self, run: Run, observed: Mapping[str, float], count: int) -> tuple[Array, int]:
         """Return each replica's log weight and mean σs, aimed at the `observed`, and the sweeps between its draws."""
         rows, values, seed = self._chosen.rows, self._chosen.draws.values, self._chosen.choice["seed"]
-        layout, first = self._reducer.layout, values(rows[0])
-        sampler_at = partial(_sampler_at, self._reducer, self._chosen.analysis.correlation)
-        sampler = sampler_at(first)
+        layout, sampler = self._reducer.layout, self._sampler
         thetas = (layout.vector(values(row)) for row in rows)
         tuning = Tuning.first(thetas, layout.size, sampler.shared)
         self._check_priors(sampler, tuning.archive)
 
         spacing, trusted, *efforts = run.remember(
-            _PILOT, lambda: pilot(sampler, self._reducer.data(first), tuning, seed)
+            _PILOT, lambda: pilot(sampler, self._reducer.data(self._first), tuning, seed)
         )
         if not trusted:
             warnings.warn(
@@ -62,7 +75,7 @@ class ReplicaRun:
             truths = {index: values(rows[index]) for index in (_PILOT - 1 - item for item in batch)}
             return ([(i, layout.vector(own), None if self._one_array else own) for i, own in truths.items()],)
 
-        source = partial(same_sampler, sampler) if self._one_array else sampler_at
+        source = partial(same_sampler, sampler) if self._one_array else self._sampler_at
         tuning = replace(tuning, efforts=np.array(efforts))
         resident = Resident(Replicator(source, observed, count, int(spacing), tuning, seed))
         items = [_PILOT - 1 - index for index in range(count)]

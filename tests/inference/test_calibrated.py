@@ -6,6 +6,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from enterprise.signals import parameter
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -76,6 +77,12 @@ def test_a_run_resumes_from_half_its_replicas(sampled, found, tmp_path, capsys):
 def test_a_checkpoint_of_other_replicas_is_refused(sampled, found):
     with pytest.raises(ValueError, match="replicas"):
         sampled[0].detect_calibrated(sampled[1], checkpoint=found[1], **OPTIONS | {"N": 13})
+
+
+def test_a_checkpoint_under_other_priors_is_refused(small, sampled, found):
+    wider = amplitudes_only(small, amplitude=parameter.Uniform(-17, -12.5))[0]
+    with pytest.raises(ValueError, match="another model"):
+        wider.detect_calibrated(sampled[1], checkpoint=found[1], **OPTIONS)
 
 
 def test_results_save_and_load(found, tmp_path):

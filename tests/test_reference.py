@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from emcee.autocorr import integrated_time
 from enterprise_extensions import models
 from numpy.testing import assert_allclose
 
@@ -47,6 +48,17 @@ def check(stat, params, expected):
         found = stat.detect(params, name)
         assert_allclose(found.value, expected[name]["value"], rtol=1e-6)
         assert_allclose(found.p_value, expected[name]["p_value"], rtol=1e-5)
+
+
+def test_the_sampler_matches_the_reference_chain(free_index):
+    ours, theirs = free_index.sample_noise(200, seed=0, progress=False), read_chain(NG15 / "chain")
+    expected = theirs.samples[500:, [list(theirs.names).index(name) for name in ours.names]]
+    variance = 1 / np.array([ours.diagnostics["effective_sizes"][name] for name in ours.names])
+    variance += integrated_time(expected[:, None], tol=0) / len(expected)
+    apart = (ours.samples.mean(axis=0) - expected.mean(axis=0)) / expected.std(axis=0) / np.sqrt(variance)
+    assert np.abs(apart).max() < 4
+    assert apart.std() < 1.25
+    assert_allclose(ours.samples[:, -2:].std(axis=0), expected[:, -2:].std(axis=0), rtol=0.25)  # the common process
 
 
 def test_sixty_pulsars_at_the_best_fit(fixed_index, reference, monkeypatch):

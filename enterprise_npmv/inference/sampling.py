@@ -168,7 +168,7 @@ class Sampling(Detecting):
         found = [
             CalibratedDetection(
                 statistic=own.statistic,
-                settings=described | {"sweeps_between_draws": spacing},
+                settings=described | {"sweeps_between_draws": spacing, "chain_effective_size": replicas.chain_size},
                 fit=fit,
                 held=replicas.held,
                 marginalized=own,

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from .._types import Array
 from ..shortcut import evaluate
-from .convergence import autocorrelation_times
+from .convergence import typical_time
 from .model import ReducedArray
 from .sampler import Sampler
 from .tilts import Tilts
@@ -78,10 +78,7 @@ class Replicator:
 
 
 def pilot(sampler: Sampler, data: Array, tuning: Tuning, seed: int) -> list[float]:
-    """Tune a chain on the observed data. Return a replica's spacing, whether that could be told, and the efforts.
-
-    The spacing is the longest autocorrelation time of a shared parameter, or the median of all if that is longer.
-    """
+    """Tune a chain on the observed data. Return a replica's spacing, whether that could be told, and the efforts."""
     if not tuning.efforts.size:
         return [1, True]
     rng = np.random.default_rng(seed)
@@ -89,8 +86,7 @@ def pilot(sampler: Sampler, data: Array, tuning: Tuning, seed: int) -> list[floa
     tuning, states = tuning.with_efforts(states[:, None]), states[-1:]
     for _ in range(_PILOT_ROUNDS):
         states = np.vstack([states, sampler.run(states[-1], data, _PILOT_SWEEPS, 1, tuning, rng)])
-        times = autocorrelation_times(states[:, None])
-        longest = max(np.median(times), times[sampler.shared].max(initial=0))
+        longest = typical_time(states, sampler.shared)
         if len(states) >= _PILOT_TIMES * longest:
             return [math.ceil(longest), True, *tuning.efforts.tolist()]
     return [math.ceil(len(states) / _PILOT_TIMES), False, *tuning.efforts.tolist()]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._progress import progress_bar
 from .._types import Array
-from ..posterior.convergence import autocorrelation_times, r_hat
+from ..posterior.convergence import effective_sizes, r_hat
 from ..posterior.sampler import Sampler
 from ..posterior.tuning import Tuning
 from .executors import Job, Resident, completed
@@ -47,15 +47,14 @@ def sample_posterior(sampler: Sampler, data: Array, count: int, seed: int, runne
     each = math.ceil(max(count, _FEWEST_DRAWS) / CHAINS)
     wanted, longest = each * CHAINS / 2, _MOST_SWEEPS_A_DRAW * each
     goal = max(math.ceil(each / (1 - _WARM_UP)) + 1, 2 * _FIRST_SWEEPS)
-    with single_blas_thread(), progress_bar(runner.progress, "noise sampling", None) as bar:
+    with single_blas_thread(), progress_bar(runner.progress, "noise sampling, sweeps", None) as bar:
         chains = _Chains(sampler, data, seed, runner)
         while True:
-            bar.total = CHAINS * goal
             while chains.sweeps < goal:
                 bar.update(CHAINS * chains.advance(goal - chains.sweeps))
                 chains.thin_to(_KEPT_A_DRAW * each)
             draws = _evenly(chains.warm, each)
-            sizes, ratios = each * CHAINS / autocorrelation_times(draws), r_hat(draws)
+            sizes, ratios = effective_sizes(draws), r_hat(draws)
             short = (sizes < wanted) | (ratios > LARGEST_R_HAT)
             if not short.any() or goal >= longest:
                 break

@@ -45,7 +45,7 @@ def sample_chain(analysis: Analysis, fixed: Params, count: int, seed: int, runne
         warnings.warn(
             f"the chains have not converged for {listing([free[index] for index in np.flatnonzero(found.short)])}: the "
             f"smallest effective size is {found.effective_sizes.min():.0f} of {count}, and the largest R-hat is "
-            f"{found.r_hat.max():.3f}, where {LARGEST_R_HAT} passes. Raise N, or put the slow parameters in fixed=",
+            f"{found.r_hat.max():.3f}, where {LARGEST_R_HAT} passes. Ask for more draws, or fix the slow parameters",
             stacklevel=3,
         )
     columns = dict(zip(free, found.draws.T, strict=True)) | {name: np.full(count, x) for name, x in constant.items()}

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._checks import listing
 from .._types import Array
+from ..posterior.convergence import typical_time
 from ..posterior.replicas import Replicator, pilot
 from ..posterior.sampler import Sampler
 from ..posterior.tuning import Tuning
@@ -26,6 +27,7 @@ from .threads import single_blas_thread
 __all__ = ["ReplicaRun"]
 
 _PILOT = -1  # its item in the checkpoint. A chain's rows count up from 0, and the replicas down from here.
+_JUDGED_ROWS = 2000  # of the chain, for its effective size; the error of a better one is negligible
 
 
 class ReplicaRun:
@@ -44,6 +46,7 @@ class ReplicaRun:
         self._first = chosen.draws.values(chosen.rows[0])
         with single_blas_thread():
             self._sampler = self._sampler_at(self._first)
+        self.chain_size = self._effective_size(usable[:: usable.size // _JUDGED_ROWS + 1])
 
     def identity(self, settings: dict[str, Any]) -> RunIdentity:
         """Return what decides the run's numbers. Unlike a test of given rows, a refit depends on the priors."""
@@ -80,6 +83,11 @@ class ReplicaRun:
         resident = Resident(Replicator(source, observed, count, int(spacing), tuning, seed))
         items = [_PILOT - 1 - index for index in range(count)]
         return np.array(run.compute(Job(map_batch, prepare, resident), items, 1, "replicas")), int(spacing)
+
+    def _effective_size(self, rows: Array) -> float:
+        """Return how many independent draws of the refitted parameters these rows are worth."""
+        thetas = np.array([self._reducer.layout.vector(self._chosen.draws.values(row)) for row in rows])
+        return rows.size / (typical_time(thetas, self._sampler.shared) if thetas.size else 1)
 
     def _check_priors(self, sampler: Sampler, thetas: Array) -> None:
         excluded = np.any([sampler.array.priors.excluded(theta) for theta in thetas], axis=0)

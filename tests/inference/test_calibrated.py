@@ -62,6 +62,14 @@ def test_the_calibrated_run_is_the_marginalized_one(sampled, found):
     assert found[0]["npmv"].held == []
 
 
+def test_a_chain_that_repeats_its_rows_is_worth_no_more_draws(sampled, found):
+    (stat, chain), own = sampled, found[0]["dfcc"]
+    repeated = stat.detect_calibrated(chain.samples[::8].repeat(40, axis=0), chain.names, burn=0, **OPTIONS | {"N": 2})
+    assert 12 < repeated["dfcc"].settings["chain_effective_size"] < 60  # 25 distinct rows
+    assert 100 < own.settings["chain_effective_size"] <= 200
+    assert replace(own, settings={"chain_effective_size": 5}).p_value_error > own.p_value_error
+
+
 def test_workers_do_not_change_the_numbers(sampled, found):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         assert_same(sampled[0].detect_calibrated(sampled[1], executor=pool, **OPTIONS), found[0])

@@ -25,7 +25,7 @@ class CalibratedDetection(SavedResult):
     p_value, sigma : float
         The chance that a null universe, with its noise refitted, reaches `mean_sigma`, and its Gaussian equivalent.
     p_value_error, sigma_error : float
-        Their Monte Carlo standard errors, from the replicas and from the draws of the chain.
+        Their Monte Carlo standard errors, from the replicas, the draws and the length of the chain.
     is_upper_limit : bool
         True if too few replicas reach `mean_sigma`. Then `p_value` is an upper limit, and `sigma` a lower one.
     mean_sigma : float
@@ -84,11 +84,11 @@ class CalibratedDetection(SavedResult):
 
     @property
     def p_value_error(self) -> float:
-        """The Monte Carlo standard error of `p_value`, from the replicas and from the draws of the chain."""
+        """The Monte Carlo standard error of `p_value`, from the replicas, the draws and the length of the chain."""
         # An error of the mean σ shifts the calibrated one by as much, times the ratio of their spreads under the null.
         weights, sigmas = np.exp(self.log_weights - self.log_weights.max()), self.marginalized.sigmas
         spread = math.sqrt(np.average(self.replica_sigmas**2, weights=weights))
-        shift = sigmas.std(ddof=1) / math.sqrt(sigmas.size) / spread
+        shift = sigmas.std(ddof=1) * math.sqrt(1 / sigmas.size + 1 / self.settings["chain_effective_size"]) / spread
         return math.hypot(self._tail.at(self.mean_sigma).error, shift * self._density)
 
     @property

@@ -24,7 +24,7 @@ from .measure import header, row
 from .reference import best_fit, load
 
 AIMS = {"dfcc": 3.0, "npmv": 4.3}  # the mean σs between which the tilts aim
-FROM_POSTERIOR, AT_BEST_FIT = 1200, 2400
+FROM_POSTERIOR, AT_BEST_FIT = 1000, 2000
 NOMINAL, THRESHOLDS = (2.0, 3.0, 3.5, 4.0), (3, 4, 5)
 _BATCH, _RESAMPLES = 40, 200
 

@@ -17,6 +17,7 @@ from scipy.constants import day as DAY
 from ._catalogue import CATALOGUE, catalogue_positions
 from ._checks import MAX_SIMULATED_PULSARS, MAX_SIMULATED_TOAS, check_count
 from ._types import Array
+from .pta.aliases import set_private_aliases
 from .pta.default_model import default_model
 from .theory.correlations import cross_correlations
 
@@ -187,7 +188,7 @@ def _observe(
     psr = FeatherPulsar()
     psr.name, psr.pos = name, position
     psr.theta, psr.phi = math.acos(position[2]), math.atan2(position[1], position[0]) % (2 * math.pi)
-    psr.toas = psr.stoas = psr._toas = (visits[:, None] + 1e-3 * np.arange(_CHANNELS.size)).ravel()
+    psr.toas = psr.stoas = (visits[:, None] + 1e-3 * np.arange(_CHANNELS.size)).ravel()
     count = psr.toas.size
     psr.freqs = np.tile(_CHANNELS, visits.size)
     # The factor 4 stands for what fitting a variable dispersion measure costs a real pulsar.
@@ -202,7 +203,7 @@ def _observe(
     psr.Mmat = np.column_stack([*spin, *astrometry, (1400 / psr.freqs) ** 2])
     psr.fitpars, psr.setpars = ["Offset", "F0", "F1", "RAJ", "DECJ", "PMRA", "PMDEC", "PX", "DM"], []
     psr.dm, psr.dmx = 10.0, None
-    psr.pdist = psr._pdist = (1.0, 0.2)
+    psr.pdist = (1.0, 0.2)
     psr.pos_t, psr.sunssb, psr.planetssb = np.tile(position, (count, 1)), np.zeros((count, 6)), _planets(psr.toas)
     typical = math.log10(np.median(psr.toaerrs))
     white = {
@@ -211,6 +212,7 @@ def _observe(
         "log10_ecorr": typical + rng.uniform(-1, -0.3),
     }
     psr.noisedict = {f"{name}_{_BACKEND}_{kind}": value for kind, value in white.items()}
+    set_private_aliases(psr)
     psr.sort_data()
     return psr
 

@@ -8,6 +8,7 @@ import numpy as np
 from enterprise.pulsar import FeatherPulsar
 
 from ..._types import Array
+from ...pta.aliases import set_private_aliases
 from ..opening import reading
 
 __all__ = ["read_h5pulsar"]
@@ -43,6 +44,7 @@ def read_h5pulsar(path: Path) -> FeatherPulsar:
         psr.flags = {name: _per_toa(dataset, order) for name, dataset in file.get("Flags", {}).items()}
         psr.backend_flags = _backends(psr.flags, len(order))
         _set_metadata(psr, file)
+    set_private_aliases(psr)
     psr.sort_data()
     return psr
 
@@ -77,7 +79,6 @@ def _set_metadata(psr: FeatherPulsar, file: h5py.File) -> None:
     optional = {"dm": "DM", "pdist": "Estimated distance", "fitpars": "Fit parameters", "setpars": "Set parameters"}
     for attribute, dataset in optional.items():
         setattr(psr, attribute, _load(file[dataset]).tolist() if dataset in file else None)
-    psr._pdist = psr.pdist
     psr.dmx = {name: _plain(group.attrs) for name, group in file.get("DMX", {}).items()} or None
 
 

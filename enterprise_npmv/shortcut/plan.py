@@ -18,6 +18,7 @@ __all__ = ["Plan", "Planner"]
 # Leaving modes out of the filter: the sensitivity is a factor times (value² + _NULL_SCATTER).
 _DFCC_FACTOR = 0.8
 _NPMV_FACTOR = 3.6  # larger, because the kept part changes too
+_MANY_PULSARS = 200  # beyond this NPMV's bound outgrows the guess: on 600, a first attempt failed without the factor
 _NULL_SCATTER = 3.0  # covers the tail's curvature at a value of 0, and NPMV's scatter about DFCC
 _SATURATION = 4.5  # B has 1 + this × its typical squared row the squared norm of NPMV's filter
 
@@ -65,7 +66,7 @@ class Planner:
         self._to_rounding = squared_value + _NULL_SCATTER
         if name == "npmv":
             scatter = _NULL_SCATTER * (1 + _SATURATION * _typical(couplings))
-            self._sensitivity = _NPMV_FACTOR * (squared_value + scatter)
+            self._sensitivity = _NPMV_FACTOR * (squared_value + scatter) * max(1, len(couplings) / _MANY_PULSARS)
         else:
             self._sensitivity = _DFCC_FACTOR * (squared_value + _NULL_SCATTER)
 

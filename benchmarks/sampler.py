@@ -26,10 +26,12 @@ def peer_seconds(pta: Any, chain: Chain, shared: list[int], threads: int) -> flo
     A run long enough to show its autocorrelation time would take hours. But that of a reversible chain is at least
     (1 + ρ) / (1 − ρ) for the correlation ρ of neighbours, which the mean squared step gives.
     """
-    np.random.seed(0)
     covariance, groups = np.cov(chain.samples.T), get_parameter_groups(pta)
+    groups += [shared] * (len(groups) // 10)  # by default they would get one proposal in 62
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()), threadpool_limits(threads):
-        peer = PTSampler(len(covariance), pta.get_lnlikelihood, pta.get_lnprior, covariance, groups, outDir=folder)
+        peer = PTSampler(
+            len(covariance), pta.get_lnlikelihood, pta.get_lnprior, covariance, groups, outDir=folder, seed=0
+        )
         options = {"thin": 1, "isave": PEER_STEPS, "covUpdate": 2 * PEER_STEPS, "SCAMweight": 30, "AMweight": 15}
         step = seconds(peer.sample, chain.samples[-1].copy(), PEER_STEPS + 1, **options) / PEER_STEPS
         states = np.loadtxt(f"{folder}/chain_1.txt")[:, shared]

@@ -2,25 +2,27 @@
 
 import json
 import math
-import os
+import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from enterprise_npmv import OptimalStatistic
 
-from .measure import header, row, seconds
+from .measure import header, row
 from .reference import DATA, load
 from .yardstick import Yardstick
 
-DRAWS, REPLICAS, TIMED_REPLICAS = 1000, 1000, 64
+DRAWS, REPLICAS, WORKERS = 1000, 1000, 2
 
 
 def main() -> None:
     psrs, pta = load(13 / 3)
     stat, options = OptimalStatistic(psrs, pta=pta), {"seed": 0, "statistic": ["dfcc", "npmv"], "progress": False}
-    with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
+    with ProcessPoolExecutor(WORKERS, get_context("spawn")) as pool:
         chain = stat.sample_noise(DRAWS, seed=0, executor=pool, progress=False)
+        start = time.perf_counter()
         found = stat.detect_calibrated(chain, N=REPLICAS, executor=pool, **options)
+        total = time.perf_counter() - start
 
     expected = json.loads((DATA / "reference.json").read_text())["ng15_calibrated"]
     header("Statistic", "Source", "Posterior predictive p", "Mean σ", "Calibrated p", "σ", "Apart, in errors")
@@ -33,6 +35,6 @@ def main() -> None:
         row(name.upper(), "reference", *theirs, "", "")
 
     yardstick = Yardstick(psrs, pta, [pta.map_params(sample) for sample in chain.samples[:20]])
-    each = seconds(stat.detect_calibrated, chain, N=TIMED_REPLICAS, **options) / TIMED_REPLICAS
-    print(f"\n{yardstick}")
-    print(f"A replica of both statistics, set-up included: {each:.2f} s, or {each / yardstick.seconds():.1f} of those.")
+    each = total * WORKERS / REPLICAS
+    print(f"\n{yardstick}\nThe calibration took {total:.0f} s with {WORKERS} workers, set-up included.")
+    print(f"That is {each:.2f} s of one worker for a replica, or {each / yardstick.seconds():.1f} `compute_os`.")

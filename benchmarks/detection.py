@@ -109,7 +109,8 @@ def main() -> None:
         chain = stat.sample_noise(FROM_POSTERIOR, seed=0, executor=pool, progress=False)
         draws = chain.samples[:, [list(chain.names).index(name) for name in reducer.layout.places]]
         tuning = Tuning.first(draws, best.size, sampler.shared)
-        spacing, _, *efforts = pilot(sampler, data, tuning, 0)
+        spacing, _, *efforts = pilot(sampler, data, tuning, 0, FROM_POSTERIOR)
+        print(f"A replica's draws are {spacing} sweeps apart.\n", flush=True)
         tuning = replace(tuning, efforts=np.array(efforts))
         replicator = Replicator(partial(same_sampler, sampler), AIMS, 0, int(spacing), tuning, 0)
         posterior = simulate(replicator, draws, pool)

@@ -18,7 +18,7 @@ from .measure import header, row
 __all__ = ["main", "null_p_values"]
 
 PULSARS, FREQUENCIES = 4, 10
-DATA_SETS, REPLICAS = 100, 32
+DATA_SETS, REPLICAS = 80, 32
 
 
 @parameter.function

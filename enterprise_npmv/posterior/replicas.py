@@ -25,8 +25,9 @@ DRAWS, _MORE_DRAWS, _MOST_DRAWS = 8, 4, 64
 _NOISE_SHARE = 0.04  # of the null's variance, which costs 2% of the calibrated σ
 _CLEAR = 2.5  # standard errors from the observed value
 _RTOL = 0.1  # a few hundredths of a σ at most, and usually far less
-_PILOT_SWEEPS, _PILOT_ROUNDS = 200, 15
-_PILOT_TIMES = 25  # the autocorrelation times that a pilot must span, for an estimate good to a third
+_PILOT_SWEEPS, _LONGEST_PILOT = 200, 3000
+_PILOT_TIMES = 25  # the autocorrelation times that a pilot must span
+_PILOT_SHARE = 3  # sweeps for each replica, a twentieth of their cost; 200 alone gave times of 3 to 8 where 8 is right
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,17 +78,18 @@ class Replicator:
         return bool(((noise > _NOISE_SHARE * (1 - scatter)) & (distance**2 < _CLEAR**2 * noise)).any())
 
 
-def pilot(sampler: Sampler, data: Array, tuning: Tuning, seed: int) -> list[float]:
+def pilot(sampler: Sampler, data: Array, tuning: Tuning, seed: int, replicas: int) -> list[float]:
     """Tune a chain on the observed data. Return a replica's spacing, whether that could be told, and the efforts."""
     if not tuning.efforts.size:
         return [1, True]
     rng = np.random.default_rng(seed)
     states = sampler.run(_inside(sampler, tuning.archive[0]), data, _PILOT_SWEEPS, 1, tuning, rng)
     tuning, states = tuning.with_efforts(states[:, None]), states[-1:]
-    for _ in range(_PILOT_ROUNDS):
+    least = min(max(_PILOT_SHARE * replicas, 2 * _PILOT_SWEEPS), _LONGEST_PILOT)
+    while len(states) < _LONGEST_PILOT:
         states = np.vstack([states, sampler.run(states[-1], data, _PILOT_SWEEPS, 1, tuning, rng)])
         longest = typical_time(states, sampler.shared)
-        if len(states) >= _PILOT_TIMES * longest:
+        if len(states) >= max(least, _PILOT_TIMES * longest):
             return [math.ceil(longest), True, *tuning.efforts.tolist()]
     return [math.ceil(len(states) / _PILOT_TIMES), False, *tuning.efforts.tolist()]
 

@@ -65,7 +65,7 @@ class ReplicaRun:
         self._check_priors(sampler, tuning.archive)
 
         spacing, trusted, *efforts = run.remember(
-            _PILOT, lambda: pilot(sampler, self._reducer.data(self._first), tuning, seed)
+            _PILOT, lambda: pilot(sampler, self._reducer.data(self._first), tuning, seed, count)
         )
         if not trusted:
             warnings.warn(

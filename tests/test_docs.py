@@ -89,6 +89,13 @@ def test_links_lead_to_files(name):
     assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_to_headings(name):
+    for page, anchor in re.findall(r"\]\((?:docs/)?([\w.-]*)#([^)]+)", text(name)):
+        headings = re.findall(r"^#+ (.+)", text(page or name), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 def test_every_public_name_is_documented():
     assert [name for name in enterprise_npmv.__all__ if f"`{name}" not in text("api.md")] == []
 

@@ -18,6 +18,7 @@ from ..io.chains import Chain, read_chain
 from ..io.chains.saved_folder import RECORD_FILE
 from ..io.noise import embedded_noise, read_noise, read_values
 from ..io.pulsars import read_pulsars
+from ..pta.default_model import has_tempo_sign
 from ..pta.names import has_common_name
 from ..pta.parameters import Parameters, warn_of_unused
 from ..runs.checkpoint import stored_seed
@@ -79,6 +80,11 @@ def load(args: argparse.Namespace) -> Setup:
         _warn_of_unused_common(parameters, list(given), source)
     _warn_of_unused_common(parameters, [name for name in noise if name not in INDICES], "the noise values")
     borrowed = [name for name in parameters.fallbacks if given and name not in found and f"{name}_0" not in found]
+    if negative := [name for name in borrowed if has_tempo_sign(name, parameters.fallbacks[name])]:
+        raise ValueError(
+            f"{source} lacks {listing(negative, 3)}, and the noise value is negative. NANOGrav's files hold tempo's "
+            f"RNIDX there, which is minus gamma; give the index that you mean in {source}"
+        )
     return Setup(stat, model, params, chain, tuple(borrowed))
 
 

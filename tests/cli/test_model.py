@@ -114,6 +114,13 @@ def test_the_noise_values_fill_in_what_params_lacks(command, report, edited, sma
     assert "gamma = 5, from the noise values" in command(*arguments).out
 
 
+def test_a_negative_red_index_is_not_filled_in(command, report, edited, small):
+    negative = small.params | {f"{small.psrs[0].name}_red_noise_gamma": -3.0}
+    arguments = "detect", "pulsars", "--noise", edited("noise.json", negative), "--params"
+    assert "RNIDX" in command(*arguments, "amplitude.json", status=1).err
+    assert_allclose(report(*arguments, "params.json")["statistics"]["npmv"]["value"], dense_value(small), rtol=1e-6)
+
+
 def test_they_fill_in_a_pipelines_model_too(report, small):
     Path("pipeline.py").write_text(SAMPLED_WHITE)
     found = report("detect", "pulsars", "--params", "params.json", "--model", "pipeline.py:build")

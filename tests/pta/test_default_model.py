@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from enterprise.signals import deterministic_signals, gp_bases, gp_signals, parameter, selections, signal_base, utils
 from enterprise.signals import white_signals as white
-from enterprise_extensions import chromatic, model_utils
+from enterprise_extensions import chromatic, model_utils, models
 from numpy.testing import assert_allclose
 
 from enterprise_npmv import NPMVStatistic, default_model, read_noise, read_pulsars
 
-from ..reference import DATA
+from ..reference import DATA, needs_data
 
 BACKEND = selections.Selection(selections.by_backend)
 FIXED = parameter.Constant
@@ -73,6 +73,23 @@ def test_new_processes_are_sampled_under_priors_that_hold_their_values(epta):
     published = {name.replace("_rn_", "_red_noise_"): x for name, x in noise.items() if name.endswith(("_A", "gamma"))}
     assert len(published) == 22 and all(sampled[name].get_pdf(value) > 0 for name, value in published.items())
     assert not any("expd" in name for name in sampled)
+
+
+@needs_data
+def test_nanogravs_values_give_the_priors_of_model_2a():
+    psrs = read_pulsars([DATA / "ng15" / "pulsars" / f"{name}.feather" for name in ("J0437-4715", "J0610-2100")])
+    noise = read_noise(DATA / "ng15" / "15yr_wn_dict.json")
+    assert noise["J0610-2100_red_noise_gamma"] < 0
+    expected = models.model_2a(psrs, noisedict=noise, n_gwbfreqs=14, gamma_common=13 / 3, tm_svd=True)
+    assert list(map(str, default_model(psrs, noise).params)) == list(map(str, expected.params))
+
+
+def test_a_negative_red_index_is_no_stand_in_even_in_a_whole_model(small):
+    psrs, name = small.psrs[:2], small.psrs[0].name
+    pta = default_model(psrs, small.noise | {f"{name}_rn_log10_A": -14.0, f"{name}_rn_gamma": -3.0})
+    assert {own.name: own for own in pta.params}[f"{name}_red_noise_gamma"].get_pdf(-0.5) == 0
+    with pytest.raises(ValueError, match="red_noise_gamma"):
+        NPMVStatistic(psrs, pta=pta).detect({"gw_log10_A": -14.0})
 
 
 def test_the_likelihood_tells_the_dm_normalization(epta, caplog):

@@ -16,7 +16,7 @@ from ..._checks import MAX_FREQUENCIES, check_count, listing
 from ..._types import Params
 from ..common import check_names
 from ..parameters import Parameters, warn_of_unused
-from .description import RED, PulsarNoise, describe, respelled
+from .description import PulsarNoise, describe, respelled, stand_ins
 from .normalization import NORMALIZATIONS, choose_normalization
 from .signals import SWITCHED_OFF, noise_signals
 from .white import WhiteModel, describe_white
@@ -161,14 +161,13 @@ def _keep_values(pta: Any, described: dict[str, PulsarNoise], noise: Params) -> 
     """Give sampled parameters the `value` that enterprise uses for those that a call leaves out."""
     sampled = {parameter.name: parameter for parameter in pta.params}
     for pulsar, own in described.items():
+        for name, value in stand_ins(pulsar, own, noise).items():
+            sampled[name].value = value
         for process in own.processes:
-            for kind, off in SWITCHED_OFF.items():
-                parameter = sampled[f"{pulsar}_{process.name}_{kind}"]
-                if process.spare:
+            if process.spare:
+                for kind, off in SWITCHED_OFF.items():
+                    parameter = sampled[f"{pulsar}_{process.name}_{kind}"]
                     parameter.value, parameter.is_spare = off, True
-                # Red noise from a run on one pulsar includes the background, so it is no stand-in by itself.
-                elif parameter.name in noise and (own.whole or process.name != RED):
-                    parameter.value = noise[parameter.name]
 
 
 def _warn_of_open_choices(white: dict[str, WhiteModel], described: dict[str, PulsarNoise]) -> None:

@@ -8,7 +8,17 @@ from typing import Any
 from ..._checks import MAX_FREQUENCIES, check_count
 from ..._types import Params
 
-__all__ = ["DIP_PARAMETERS", "RED", "Dip", "PowerLawNoise", "PulsarNoise", "describe", "respelled"]
+__all__ = [
+    "DIP_PARAMETERS",
+    "RED",
+    "Dip",
+    "PowerLawNoise",
+    "PulsarNoise",
+    "describe",
+    "has_tempo_sign",
+    "respelled",
+    "stand_ins",
+]
 
 RED = "red_noise"
 DIP_PARAMETERS = ("log10_Amp", "log10_tau", "t0")
@@ -72,6 +82,19 @@ def respelled(values: Params) -> dict[str, Any]:
     return {_OTHER_RED.sub(f"_{RED}_", name): value for name, value in present.items()} | {
         name: value for name, value in present.items() if not _OTHER_RED.search(name)
     }
+
+
+def has_tempo_sign(name: str, value: Any) -> bool:
+    """Whether this is a negative red-noise index. NANOGrav's files hold tempo's RNIDX as γ, and that is −γ."""
+    return name.endswith(("_red_noise_gamma", "_rn_gamma", "_rednoise_gamma")) and bool(value < 0)
+
+
+def stand_ins(pulsar: str, described: PulsarNoise, noise: Params) -> dict[str, Any]:
+    """Return the noise values that may hold for this pulsar's power laws where no others are given."""
+    # Red noise from a run on one pulsar includes the background, so it is no stand-in by itself.
+    processes = [process.name for process in described.processes if described.whole or process.name != RED]
+    names = [f"{pulsar}_{process}_{kind}" for process in processes for kind in ("log10_A", "gamma")]
+    return {name: noise[name] for name in names if name in noise and not has_tempo_sign(name, noise[name])}
 
 
 def describe(pulsars: Sequence[str], values: Params, red_frequencies: int, keep_spare: bool) -> dict[str, PulsarNoise]:

@@ -8,7 +8,7 @@ from enterprise.signals import deterministic_signals, gp_bases, gp_priors, gp_si
 from enterprise_extensions import chromatic
 
 from ..._types import Params
-from .description import DIP_PARAMETERS, Dip, PowerLawNoise, PulsarNoise
+from .description import DIP_PARAMETERS, Dip, PowerLawNoise, PulsarNoise, stand_ins
 
 __all__ = ["DM_BASES", "SWITCHED_OFF", "noise_signals"]
 
@@ -24,16 +24,17 @@ def noise_signals(
     pulsar: str, described: PulsarNoise, noise: Params, values: Params, array_span: float, dm_normalization: str
 ) -> list[Any]:
     """Return the signals. `noise` sets constants; `values` adds to it those that each call or draw will bring."""
-    signals = [_process(pulsar, one, noise, values, array_span, dm_normalization) for one in described.processes]
+    kept = stand_ins(pulsar, described, noise)
+    signals = [_process(pulsar, one, noise, kept, array_span, dm_normalization) for one in described.processes]
     return signals + [_dip(pulsar, dip, values) for dip in described.dips]
 
 
 def _process(
-    pulsar: str, process: PowerLawNoise, noise: Params, values: Params, array_span: float, dm_normalization: str
+    pulsar: str, process: PowerLawNoise, noise: Params, kept: Params, array_span: float, dm_normalization: str
 ) -> Any:
     spectrum = gp_priors.powerlaw(
-        log10_A=_uniform(_AMPLITUDES[process.kind], values.get(f"{pulsar}_{process.name}_log10_A")),
-        gamma=_uniform(_SPECTRAL_INDICES, values.get(f"{pulsar}_{process.name}_gamma")),
+        log10_A=_uniform(_AMPLITUDES[process.kind], kept.get(f"{pulsar}_{process.name}_log10_A")),
+        gamma=_uniform(_SPECTRAL_INDICES, kept.get(f"{pulsar}_{process.name}_gamma")),
     )
     if process.kind == "red":
         span = None if process.counted else array_span

@@ -47,6 +47,7 @@ def likelihood_by_hand(psrs, values, *own, white_noise=None):
     return pta.get_lnlikelihood({})
 
 
+@needs_data
 def test_eptas_values_give_the_reference_result(epta, reference):
     psrs, noise, pta = epta
     stat, amplitude = NPMVStatistic(psrs, pta=pta, gamma_common=13 / 3), {"gw_log10_A": np.log10(2.5e-15)}
@@ -58,6 +59,7 @@ def test_eptas_values_give_the_reference_result(epta, reference):
             assert_allclose(found.p_value, expected["p_value"], rtol=1e-5)
 
 
+@needs_data
 def test_the_released_names_still_run_and_count(epta):
     psrs, _, pta = epta
     red = {f"{psr.name}_red_noise_{name}": x for psr in psrs for name, x in (("log10_A", -14.0), ("gamma", 3.0))}
@@ -67,6 +69,7 @@ def test_the_released_names_still_run_and_count(epta):
     assert abs(stat.detect(params).value - stat.detect(louder).value) > 0.01
 
 
+@needs_data
 def test_new_processes_are_sampled_under_priors_that_hold_their_values(epta):
     _, noise, pta = epta
     sampled = {parameter.name: parameter for parameter in pta.params}
@@ -92,6 +95,7 @@ def test_a_negative_red_index_is_no_stand_in_even_in_a_whole_model(small):
         NPMVStatistic(psrs, pta=pta).detect({"gw_log10_A": -14.0})
 
 
+@needs_data
 def test_the_likelihood_tells_the_dm_normalization(epta, caplog):
     psrs = [psr for psr in epta[0] if psr.name in ("J1744-1134", "J1751-2857")]
     noise, params = read_noise(DATA / "epta"), {"gw_log10_A": -14.6}

@@ -24,7 +24,8 @@ def edges_of(sizes: Iterable[int]) -> Array:
 
 def matrix_root(covariance: Array) -> Array:
     """Return a U with UUᵀ = covariance, which may be singular."""
-    scale = np.sqrt(np.maximum(covariance.diagonal(), _NOTHING))
+    # On an even diagonal rounding would choose the pivots, and a seed would give other replicas on another processor.
+    scale = np.sqrt(np.maximum(covariance.diagonal(), _NOTHING) * np.linspace(1, 2, len(covariance)))
     factor, order, rank, _ = lapack.dpstrf(covariance / np.outer(scale, scale), lower=True)
     root = np.zeros_like(covariance)
     root[order - 1, :rank] = np.tril(factor)[:, :rank]

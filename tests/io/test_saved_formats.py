@@ -38,17 +38,23 @@ def lines_of(path):
     return [json.loads(line) for line in path.read_text().splitlines()[1:]]
 
 
+def assert_holds(restored, stored):
+    """Derived numbers are calculated anew, so their last bit depends on the processor."""
+    for key, value in stored.items():
+        if isinstance(value, dict) and "kind" in value:  # a result within a result
+            assert_holds(restored[key], value)
+        elif np.array(value).dtype.kind == "f":
+            assert_allclose(restored[key], value, rtol=1e-12)
+        else:
+            assert restored[key] == value
+
+
 @pytest.mark.parametrize("name", sorted(path.name for path in SAVED.glob("*.json")))
 def test_results_open_whole(name):
     loaded, document = load_results(SAVED / name), json.loads((SAVED / name).read_text())
     assert name.endswith(f"_v{document['format_version']}.json")
     for statistic, stored in document["statistics"].items():
-        restored = (loaded[statistic] if document["several"] else loaded).to_dict()
-        for key, value in stored.items():
-            if np.array(value).dtype.kind == "f":
-                assert_allclose(restored[key], value, rtol=1e-12)
-            else:
-                assert restored[key] == value
+        assert_holds((loaded[statistic] if document["several"] else loaded).to_dict(), stored)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -1,5 +1,7 @@
 """The reduced likelihood, prior and simulation, against enterprise's own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from enterprise.signals import gp_signals, parameter, utils
@@ -101,3 +103,14 @@ def test_simulated_data_whiten_to_unit_normals(small, name):
     modes = [array.modes(theta(params), array.simulate(theta(params), rng)) for _ in range(500)]
     whitened = np.array([own.data[own.present] for own in modes])
     assert np.abs(whitened.T @ whitened / 500 - np.eye(whitened.shape[1])).max() < 4 * np.sqrt(2 / 500)
+
+
+def test_rounding_does_not_change_what_a_seed_simulates(small):
+    """Processors differ in the last bits of G."""
+    array, _, theta = reduce(small.psrs, small.model(), small.params)
+    rng = np.random.default_rng(0)
+    rounded = [gram + np.diag(gram.diagonal() * rng.normal(0, 1e-15, len(gram))) for gram in array.grams]
+    first, second = (
+        own.simulate(theta(small.params), np.random.default_rng(1)) for own in (array, replace(array, grams=rounded))
+    )
+    assert np.abs((first - second) / np.sqrt(np.concatenate([gram.diagonal() for gram in rounded]))).max() < 1e-4

@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo test lint bench tutorials check-install
+.PHONY: demo test test-slow lint bench tutorials check-install
 
 demo: .venv/.package
 	$(BIN)/enterprise-npmv demo
 
 test: .venv/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(FLAGS)
+	$(PYTEST) -m "not slow" $(FLAGS)
+
+test-slow: .venv/.dev
+	$(PYTEST) -m slow $(FLAGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install the wheel, the sdist and the last commit, each into a clean environment outside the checkout, and run the demo.
+# Install the wheel, the sdist and the last commit in turn into a clean environment outside the checkout, and run the demo.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 checkout=$PWD
@@ -19,11 +19,13 @@ if [ ! -e "$checkout/.git" ]; then
     git -C "$repository" add --all
     git -C "$repository" -c user.name=check-install -c user.email= commit --quiet --message "The sdist"
 fi
+"$checkout/.venv/bin/python" -m venv environment
 for package in dist/*.whl dist/*.tar.gz "git+file://$repository"; do
     echo "== ${package##*/}"
-    "$checkout/.venv/bin/python" -m venv --clear environment
     environment/bin/pip install --quiet --no-compile "$package" >install.log 2>&1 || { cat install.log; exit 1; }
     test -f environment/lib/python*/site-packages/enterprise_npmv/py.typed
     environment/bin/enterprise-npmv demo | tee demo.txt
     grep -q '^NPMV ' demo.txt
+    environment/bin/pip uninstall --quiet --yes enterprise-npmv >install.log 2>&1 || { cat install.log; exit 1; }
+    test ! -e environment/lib/python*/site-packages/enterprise_npmv/__init__.py
 done

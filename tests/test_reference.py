@@ -50,6 +50,7 @@ def check(stat, params, expected):
         assert_allclose(found.p_value, expected[name]["p_value"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_sampler_matches_the_reference_chain(free_index):
     ours, theirs = free_index.sample_noise(200, seed=0, progress=False), read_chain(NG15 / "chain")
     expected = theirs.samples[500:, [list(theirs.names).index(name) for name in ours.names]]
@@ -89,9 +90,10 @@ def test_pairs_fits_bins_and_the_spectrum(fixed_index, reference):
 
 def test_detection_statistic_has_the_values_of_upstreams_master_branch(psrs, fixed_index):
     options = {"noisedict": read_noise(NOISE), "n_gwbfreqs": 14, "gamma_common": 13 / 3, "tm_svd": True}
-    null, signal = fixed_index.pta, models.model_3a(psrs, **options)
-    for dstype, expected in (("DFCC", 5.764795), ("NPMV", 3.869979), ("NP", 1.339508)):
-        assert_allclose(DetectionStatistic(null, signal, dstype).compute_os(read_noise(BEST_FIT)), expected, rtol=1e-6)
+    pair, params = DetectionStatistic(fixed_index.pta, models.model_3a(psrs, **options), "NP"), read_noise(BEST_FIT)
+    assert_allclose(pair.compute_os(params), 1.339508, rtol=1e-6)
+    for name, expected in (("dfcc", 5.764795), ("npmv", 3.869979)):  # of zero mean, so centring changes nothing
+        assert_allclose(pair.detect(params, name).value, expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["pulsars/{}.feather", "hdf5/{}.hdf5"])

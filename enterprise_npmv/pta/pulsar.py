@@ -85,7 +85,8 @@ class PulsarModel:
 
     def data(self, values: Values, residuals: Array) -> Array:
         """Return TᵀK⁻¹r for these residuals, less the model's delays."""
-        return self._products(values, residuals) - self._products(values, self._delay(values))
+        products, delay = self._products(values, residuals), self._delay(values)
+        return products - self._products(values, delay) if delay.any() else products
 
     def _products(self, values: Values, vector: Array) -> Array:
         return np.concatenate([part.products(vector[:, None])[:, 0] for part in self._all_columns(values)[1]])

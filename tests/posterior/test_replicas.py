@@ -75,6 +75,7 @@ def test_a_score_that_few_replicas_reach_gets_a_limit_above_the_binomial_one(sco
     assert stats.beta.ppf(0.95, reaching + 1, 100 - reaching) < found.p_value < 0.1
 
 
+@pytest.mark.slow
 def test_calibrated_p_values_are_uniform_and_posterior_predictive_ones_are_not():
     count = 14
     predictive, calibrated = np.abs(np.array([null_p_values(seed, 12) for seed in range(count)]) - 0.5).mean(axis=0)

@@ -1,10 +1,12 @@
 """Importance sampling of null data whose correlations look like a detection.
 
-A tilt changes the variance of the whitened data along each eigenvector of B. Any tilt gives the right answer, since a
-replica is weighted by its density under the null over that under the mixture of all the tilts in use.
+A tilt changes the variance of the whitened data along each eigenvector of B, and then rescales each mode. Any tilt
+gives the right answer, since a replica is weighted by its density under the null over that under the mixture of all
+the tilts in use.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -14,12 +16,46 @@ from ..shortcut.modes import Modes
 
 __all__ = ["Tilts"]
 
-_MODES = 300  # the strongest are tilted; they hold over nine tenths of a large array's signal, and take 10 ms
-# The tilts' depths, in units of the observed σ. The plain null keeps every weight below the number of tilts, and the
-# shallow ones give the whole curve. A refit hides some of a tilt, so the deepest go past the observed value.
-_DEPTHS = ((0.0, 0.0), (0.6, 1.0), (0.9, 0.0), (0.9, 1.0), (1.15, 0.0), (1.15, 1.0), (1.4, 0.0), (1.4, 1.0))
+_MODES = 300  # the strongest are tilted; more gain nothing on a NANOGrav-like array, and these take 10 ms
+# Each tilt's depth, in units of the observed σ, its softness, and the power that it gives back. The plain null keeps
+# every weight below the number of tilts, and the shallow ones give the whole curve. The true σ exceeds the observed
+# one, so the deepest go past that. A refit takes a mode's extra power for noise, so giving some back makes DFCC's
+# replicas worth several times as many. Noise that is well known needs the tilts that give none.
+_MIXTURE = (
+    (0.0, 0.0, 0.0),
+    (0.6, 1.0, 0.0),
+    (0.9, 0.25, 0.6),
+    (1.15, 1.0, 0.0),
+    (1.15, 0.0, 0.0),
+    (1.15, 0.5, 0.6),
+    (0.9, 1.0, 0.0),
+    (1.25, 0.25, 0.6),
+    (0.9, 0.0, 0.0),
+    (1.25, 0.5, 0.6),
+    (1.15, 0.25, 0.3),
+    (1.3, 1.0, 0.0),
+)
 _FLOOR = -0.9  # of an eigenvalue in NP's filter, which has a pole at −1
 _DEEPEST = 12.0  # σ; beyond it the replicas' own noise is wider than any tilt, and the result is a limit anyway
+_WIDEST = 30.0  # ln of a variance that no tilt down to `_DEEPEST` reaches
+
+
+class _Tilt(NamedTuple):
+    """The Gaussian with these `variances` along B's eigenvectors, whose modes are then multiplied by `scales`."""
+
+    variances: Array
+    scales: Array
+
+    def move(self, null: Array, directions: Array) -> Array:
+        return self.scales * (directions @ (np.sqrt(self.variances) * (null @ directions)))
+
+    def log_ratio(self, data: Array, directions: Array) -> float:
+        """Return the logarithm of its density over the null's."""
+        along = (data / self.scales) @ directions
+        return float(data @ data - (along**2 / self.variances).sum() - self.log_determinant()) / 2
+
+    def log_determinant(self) -> float:
+        return float(np.log(self.variances * self.scales**2).sum())
 
 
 @dataclass(frozen=True)
@@ -35,36 +71,38 @@ class Tilts:
         couplings = modes.couplings()
         kept = couplings > np.sort(couplings, axis=None)[-_MODES - 1 :].min() * (couplings.size > _MODES)
         eigenvalues, directions = np.linalg.eigh(modes.deflection(kept))
-        tilts = _DEPTHS[: self.count]
-        shallow, deep = np.clip([self.lowest, self.highest], 0, _DEEPEST)
-        depths = [share * (shallow if share < 1 else deep) for share, _ in tilts]
-        variances = np.array(
-            [_variances(eigenvalues, depth, tilt[1]) for depth, tilt in zip(depths, tilts, strict=True)]
-        )
+        (shallow, deep), overlaps = np.clip([self.lowest, self.highest], 0, _DEEPEST), directions**2
+        tilts = [
+            _tilt(eigenvalues, overlaps, share * (shallow if share < 1 else deep), *shape)
+            for share, *shape in _MIXTURE[: self.count]
+        ]
 
-        null = modes.data[kept] @ directions
-        tilted = null * np.sqrt(variances[index % len(tilts)])
-        log_ratios = (tilted**2 * (1 - 1 / variances) - np.log(variances)).sum(axis=1) / 2
+        tilted = tilts[index % len(tilts)].move(modes.data[kept], directions)
+        log_ratios = [tilt.log_ratio(tilted, directions) for tilt in tilts]
         shares = [len(range(first, self.count, len(tilts))) / self.count for first in range(len(tilts))]
         shift = np.zeros_like(modes.data)
-        shift[kept] = directions @ (tilted - null)
+        shift[kept] = tilted - modes.data[kept]
         return (shift[:, None, :] @ modes.projection)[:, 0], -float(special.logsumexp(log_ratios, b=shares))
 
 
-def _variances(eigenvalues: Array, depth: float, softness: float) -> Array:
-    """Return the variances under a density ∝ exp(s χᵀQχ / 2), as far from the null as a Gaussian shifted by `depth`.
+def _tilt(eigenvalues: Array, overlaps: Array, depth: float, softness: float, given_back: float) -> _Tilt:
+    """Return the density ∝ exp(s χᵀQχ / 2), rescaled, that is as far from the null as a Gaussian shifted by `depth`.
 
     Q is B at `softness` 0, which suits DFCC. At 1 it is NP's B(I + B)⁻¹, with which s = 1 is the true signal.
+    Each mode's variance is then divided by itself to the power `given_back`. `overlaps` are the squared entries of
+    B's eigenvectors.
     """
     weights = eigenvalues / (1 + softness * np.maximum(eigenvalues, _FLOOR))
     if not depth or not weights.max(initial=0) > 0:
-        return np.ones_like(weights)
+        return _Tilt(np.ones_like(weights), np.ones_like(weights))
+    weights /= weights.max()
 
-    def at(largest: float) -> Array:
-        return 1 / (1 - (1 - 1 / largest) * weights / weights.max())
+    def at(log_largest: float) -> _Tilt:
+        variances = 1 / (1 - weights + weights * np.exp(-log_largest))
+        return _Tilt(variances, (overlaps @ variances) ** (-given_back / 2))
 
-    def excess(largest: float) -> float:  # twice the Kullback-Leibler divergence, less its aim
-        variances = at(largest)
-        return float((variances - 1 - np.log(variances)).sum()) - depth**2
+    def excess(log_largest: float) -> float:  # twice the Kullback-Leibler divergence, less its aim
+        tilt = at(log_largest)
+        return float(tilt.scales**2 @ (overlaps @ tilt.variances)) - weights.size - tilt.log_determinant() - depth**2
 
-    return at(optimize.brentq(excess, 1, (2 + depth) ** 2, rtol=1e-10))
+    return at(optimize.brentq(excess, 0, _WIDEST, rtol=1e-10) if excess(0) < 0 else 0)  # rounding can exceed a tiny aim

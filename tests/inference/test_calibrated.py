@@ -37,7 +37,7 @@ def known(small):
     stat, pta = amplitudes_only(small, 5)
     params = dict.fromkeys(pta.param_names, -14.0)
     chain = np.full((40, len(params)), -14.0)
-    return stat, params, stat.detect_calibrated(chain, list(params), **OPTIONS | {"N": 500})
+    return stat, params, stat.detect_calibrated(chain, list(params), **OPTIONS | {"N": 1200})
 
 
 def assert_same(first, second):

@@ -59,7 +59,7 @@ class Replicator:
             Tilts(min(self.observed.values()), max(self.observed.values()), self.count),
             array.simulate(truth, rng),
         )
-        coefficients, log_weight = tilts.apply(index, array.modes(truth, data))
+        coefficients, log_weight = tilts.apply(index, array.modes(truth, data), rng)
         return data + array.response(coefficients), log_weight
 
     def refitted(self, sampler: Sampler, truth: Array, data: Array, rng: Generator) -> Iterator[list[float]]:

@@ -2,13 +2,14 @@
 
 A tilt changes the variance of the whitened data along each eigenvector of B, and then rescales each mode. Any tilt
 gives the right answer, since a replica is weighted by its density under the null over that under the mixture of all
-the tilts in use.
+the tilts in use. Of several tilted candidates one is chosen at random, and its weight allows for that chance too.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import optimize, special
 
 from .._types import Array
@@ -35,6 +36,11 @@ _MIXTURE = (
     (1.15, 0.25, 0.3),
     (1.3, 1.0, 0.0),
 )
+# Most tilted data land far from the observed σ, and their weights show it before the costly refit. Data near it have a
+# log density ratio of σ²/2 less about 1, give or take 2, and a refit adds up to 15%.
+_CANDIDATES, _OFFSET, _WIDTH, _REFIT = 16, 1.0, 2.0, 1.15
+_BLIND = 0.25  # the share of choices that ignore the ratio, so that a poor aim multiplies no weight by more than 4
+_UNCHOSEN = 2  # the first tilts, which give the curve below the observed σ
 _FLOOR = -0.9  # of an eigenvalue in NP's filter, which has a pole at −1
 _DEEPEST = 12.0  # σ; beyond it the replicas' own noise is wider than any tilt, and the result is a limit anyway
 _WIDEST = 30.0  # ln of a variance that no tilt down to `_DEEPEST` reaches
@@ -47,12 +53,12 @@ class _Tilt(NamedTuple):
     scales: Array
 
     def move(self, null: Array, directions: Array) -> Array:
-        return self.scales * (directions @ (np.sqrt(self.variances) * (null @ directions)))
+        return self.scales * ((np.sqrt(self.variances) * (null @ directions)) @ directions.T)
 
-    def log_ratio(self, data: Array, directions: Array) -> float:
-        """Return the logarithm of its density over the null's."""
+    def log_ratio(self, data: Array, directions: Array) -> Array:
+        """Return the logarithm of its density over the null's, for each row."""
         along = (data / self.scales) @ directions
-        return float(data @ data - (along**2 / self.variances).sum() - self.log_determinant()) / 2
+        return ((data**2 - along**2 / self.variances).sum(axis=1) - self.log_determinant()) / 2
 
     def log_determinant(self) -> float:
         return float(np.log(self.variances * self.scales**2).sum())
@@ -65,8 +71,9 @@ class Tilts:
     lowest: float
     highest: float
     count: int
+    candidates: int = _CANDIDATES
 
-    def apply(self, index: int, modes: Modes) -> tuple[Array, float]:
+    def apply(self, index: int, modes: Modes, rng: Generator) -> tuple[Array, float]:
         """Return the common coefficients whose addition tilts these null data, and the replica's log weight."""
         couplings = modes.couplings()
         kept = couplings > np.sort(couplings, axis=None)[-_MODES - 1 :].min() * (couplings.size > _MODES)
@@ -77,12 +84,24 @@ class Tilts:
             for share, *shape in _MIXTURE[: self.count]
         ]
 
-        tilted = tilts[index % len(tilts)].move(modes.data[kept], directions)
-        log_ratios = [tilt.log_ratio(tilted, directions) for tilt in tilts]
-        shares = [len(range(first, self.count, len(tilts))) / self.count for first in range(len(tilts))]
+        turn, null = index % len(tilts), modes.data[kept]
+        others = rng.standard_normal((0 if turn < _UNCHOSEN else self.candidates - 1, null.size))
+        tilted = tilts[turn].move(np.vstack([null, others]), directions)
+        shares = [[len(range(first, self.count, len(tilts))) / self.count] for first in range(len(tilts))]
+        log_ratios = special.logsumexp([tilt.log_ratio(tilted, directions) for tilt in tilts], axis=0, b=shares)
+        chances = _chances(log_ratios, shallow, deep)
+        chosen = rng.choice(chances.size, p=chances)
+
         shift = np.zeros_like(modes.data)
-        shift[kept] = tilted - modes.data[kept]
-        return (shift[:, None, :] @ modes.projection)[:, 0], -float(special.logsumexp(log_ratios, b=shares))
+        shift[kept] = tilted[chosen] - null
+        log_weight = -log_ratios[chosen] - np.log(chances.size * chances[chosen])
+        return (shift[:, None, :] @ modes.projection)[:, 0], float(log_weight)
+
+
+def _chances(log_ratios: Array, lowest: float, highest: float) -> Array:
+    """Return each candidate's chance, which favours those that should land between these σs."""
+    aims = np.clip(log_ratios, lowest**2 / 2 - _OFFSET, _REFIT * highest**2 / 2 - _OFFSET)
+    return _BLIND / log_ratios.size + (1 - _BLIND) * special.softmax(-(((log_ratios - aims) / _WIDTH) ** 2) / 2)
 
 
 def _tilt(eigenvalues: Array, overlaps: Array, depth: float, softness: float, given_back: float) -> _Tilt:

@@ -18,14 +18,16 @@ def test_a_weight_is_the_nulls_density_over_the_mixtures(pulsars, sigma):
     identity = np.broadcast_to(np.eye(3), (*shape, 3))  # so that the coefficients are the change of the data
     factor, correlation = rng.normal(0, 0.4, identity.shape), 0.4 * (1 - np.eye(pulsars))
     modes = Modes(rng.standard_normal(shape), factor, identity, np.ones(shape, bool), correlation)
-    tilts, units = Tilts(sigma, sigma, count), np.eye(modes.data.size)
+    tilts, units = Tilts(sigma, sigma, count, candidates=1), np.eye(modes.data.size)
 
     def tilted(index, data):
-        return data + tilts.apply(index, replace(modes, data=data.reshape(shape)))[0].ravel()
+        return data + tilts.apply(index, replace(modes, data=data.reshape(shape)), rng)[0].ravel()
 
     maps = [np.column_stack([tilted(index, unit) for unit in units]) for index in range(count)]
     densities = [stats.multivariate_normal(cov=own @ own.T) for own in maps]
     for index in range(count):
         data = tilted(index, modes.data.ravel())
         mixture = special.logsumexp([own.logpdf(data) for own in densities]) - np.log(count)
-        assert_allclose(tilts.apply(index, modes)[1], stats.norm.logpdf(data).sum() - mixture, rtol=1e-7, atol=1e-7)
+        assert_allclose(
+            tilts.apply(index, modes, rng)[1], stats.norm.logpdf(data).sum() - mixture, rtol=1e-7, atol=1e-7
+        )

@@ -8,7 +8,7 @@ from .measure import hardware
 
 AGAINST_UPSTREAM = ("speed", "startup", "epta", "elaborate", "international", "pairs", "scale")
 OTHERS = ("workers", "shortcut", "tails", "npcc", "long_run", "robustness", "reading")
-ONLY_BY_NAME = ("sampler", "calibration", "detection", "uniformity")
+ONLY_BY_NAME = ("sampler", "calibration", "five_sigma", "detection", "uniformity")
 
 if __name__ == "__main__":
     known = AGAINST_UPSTREAM + OTHERS + ONLY_BY_NAME

@@ -8,7 +8,7 @@ from enterprise_extensions import models
 from enterprise_npmv import Chain, OptimalStatistic, read_noise, read_pulsars
 from scripts.reference_data import DATA
 
-__all__ = ["DATA", "best_fit", "load", "posterior"]
+__all__ = ["DATA", "best_fit", "load", "model", "posterior"]
 
 if not (DATA / "ng15").is_dir():
     sys.exit("this benchmark needs the reference data (see docs/checks.md); set ENTERPRISE_NPMV_DATA to its folder")
@@ -16,8 +16,13 @@ if not (DATA / "ng15").is_dir():
 
 def load(gamma: float | None) -> tuple[list[Any], Any]:
     """Return the pulsars and a newly built PTA."""
-    psrs, noise = read_pulsars(DATA / "ng15" / "pulsars"), read_noise(DATA / "ng15" / "15yr_wn_dict.json")
-    return psrs, models.model_2a(psrs, noisedict=noise, n_gwbfreqs=14, gamma_common=gamma, tm_svd=True)
+    psrs = read_pulsars(DATA / "ng15" / "pulsars")
+    return psrs, model(psrs, gamma)
+
+
+def model(psrs: list[Any], gamma: float | None) -> Any:
+    noise = read_noise(DATA / "ng15" / "15yr_wn_dict.json")
+    return models.model_2a(psrs, noisedict=noise, n_gwbfreqs=14, gamma_common=gamma, tm_svd=True)
 
 
 def best_fit() -> dict[str, Any]:

@@ -19,7 +19,7 @@ __all__ = ["Tilts"]
 
 _MODES = 300  # the strongest are tilted; more gain nothing on a NANOGrav-like array, and these take 10 ms
 # Each tilt's depth, in units of the observed σ, its softness, and the power that it gives back. The plain null keeps
-# every weight below the number of tilts, and the shallow ones give the whole curve. The true σ exceeds the observed
+# every weight bounded, and the shallow ones give the whole curve. The true σ exceeds the observed
 # one, so the deepest go past that. A refit takes a mode's extra power for noise, so giving some back makes DFCC's
 # replicas worth several times as many. Noise that is well known needs the tilts that give none.
 _MIXTURE = (

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_DRAWS, check_count
 from .._types import Array
+from .._validation import MAX_DRAWS, check_count
 from ..pairs.estimates import pair_correlations
 from ..pta.parameters import Values
 from ..runs.analysis import Analysis
@@ -110,7 +110,7 @@ def empirical_null(
     with single_blas_thread():
         modes = analysis.modes(values)
         power = Power.of(modes)
-        power.check(analysis.model.names, stacklevel=4)
+        power.check(analysis.model.names)
         observed = [standardized_value(modes, name) for name in names]
         sample = resampler.sampler(seed, count, values, runner.progress)
 

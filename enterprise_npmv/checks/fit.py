@@ -1,13 +1,13 @@
 """Goodness of fit: the power that the data have, over what the model expects, where the statistic listens."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._types import Array
+from .._warn import warn
 from ..chi2.distribution import GeneralizedChi2, Tail
 from ..runs.tasks import Draw, Measure
 from ..shortcut.modes import Modes
@@ -94,20 +94,19 @@ class Power:
         own = {name: float(seen / due) for name, seen, due in zip(names, observed, expected, strict=True) if due}
         return GoodnessOfFit(self.ratio, self.p_value(), own, self.fits())
 
-    def check(self, names: Sequence[str], where: str = "", stacklevel: int = 3) -> None:
-        """Warn unless the model fits. `stacklevel` counts as for `warnings.warn` in this method."""
+    def check(self, names: Sequence[str], where: str = "") -> None:
+        """Warn unless the model fits."""
         if self.fits():
             return
         observed, expected = self._by_pulsar(len(names))
         excess = (observed - expected) * math.copysign(1, self.ratio - 1)
         worst = [row for row in np.argsort(-excess)[:_NAMED_PULSARS] if excess[row] > 0]
         advice = "A noise process may be missing" if self.ratio > 1 else "An amplitude may be too large, or not a log10"
-        warnings.warn(
+        warn(
             f"the noise model does not fit{where}, so the p-value cannot be trusted: the data have {self.ratio:.3g} "
             f"times the expected power (p = {self.p_value():.2g}). The worst pulsars are "
             f"{', '.join(f'{names[row]} ({observed[row] / expected[row]:.3g})' for row in worst)}. {advice}",
             ModelFitWarning,
-            stacklevel=stacklevel,
         )
 
     @property
@@ -137,7 +136,7 @@ def judge_draws(
     passed = len(failed) <= _STRAY_DRAWS * len(by_ratio)
     if not passed:
         row = failed[len(failed) // 2]
-        power_at(row).check(names, f" at {len(failed)} of {len(by_ratio)} draws, such as row {row}", stacklevel=5)
+        power_at(row).check(names, f" at {len(failed)} of {len(by_ratio)} draws, such as row {row}")
     typical = power_at(by_ratio[len(by_ratio) // 2]).report(names)
     return replace(typical, passed=passed, failed_draws=len(failed))
 

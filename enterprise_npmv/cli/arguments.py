@@ -4,7 +4,7 @@ import argparse
 import math
 from pathlib import Path
 
-from .._checks import MAX_DRAWS, MAX_FREQUENCIES, MAX_JOBS, STATISTICS, check_count, check_probability
+from .._validation import MAX_DRAWS, MAX_FREQUENCIES, MAX_JOBS, STATISTICS, check_count, check_probability
 from .._version import __version__
 
 __all__ = ["FREE", "MAX_SAMPLED", "build_parser", "check_limits"]

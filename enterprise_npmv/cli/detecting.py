@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from .._checks import check_count, listing
 from .._progress import say
+from .._validation import check_count, listing
 from ..io.chains import Chain
 from ..theory import FIVE_SIGMA
 from .arguments import MAX_SAMPLED

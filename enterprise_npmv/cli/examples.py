@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import figures as paper
-from .._checks import listing
+from .._validation import listing
 from ..inference.statistic import OptimalStatistic
 from ..io.chains import Chain, check_chain_folder
 from ..io.results import package_versions

@@ -2,7 +2,6 @@
 
 import argparse
 import secrets
-import warnings
 from collections.abc import Collection
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -11,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listing
 from .._progress import say
+from .._validation import listing
+from .._warn import warn
 from ..inference.statistic import OptimalStatistic
 from ..io.chains import Chain, read_chain
 from ..io.chains.saved_folder import RECORD_FILE
@@ -151,7 +151,7 @@ def _warn_of_unused_common(parameters: Parameters, names: list[str], source: str
     """The library lets these pass, but here they say that the model is not the one that was meant."""
     used = set(parameters.locate(names).values())
     if unused := [name for place, name in enumerate(names) if place not in used and _has_common([name])]:
-        warnings.warn(f"the common process does not use {listing(unused, 4)} from {source}; see --model", stacklevel=1)
+        warn(f"the common process does not use {listing(unused, 4)} from {source}; see --model")
 
 
 def _read_chain(args: argparse.Namespace) -> Chain:
@@ -161,7 +161,7 @@ def _read_chain(args: argparse.Namespace) -> Chain:
     for record in [chain.diagnostics] if len(args.chain) == 1 else _records(args.chain):
         follow_chain(args, record.get("flags", {}))
         if record.get("converged") is False:
-            warnings.warn("the chain had not converged when it was saved; sample again with more --draws", stacklevel=1)
+            warn("the chain had not converged when it was saved; sample again with more --draws")
     return chain
 
 
@@ -191,8 +191,7 @@ def _settle_idle_columns(args: argparse.Namespace, columns: dict[str, Any]) -> N
                 f"{index} spreads like its prior in these rows, so it may belong to another model of the chain; "
                 "give this model's index with --gamma G, or --gamma free if it does sample it"
             )
-    warnings.warn(
+    warn(
         "the chain holds several models, and the default model takes all its columns for this one's; "
-        "if they differ in their parameters, give --gamma or --model",
-        stacklevel=1,
+        "if they differ in their parameters, give --gamma or --model"
     )

@@ -4,14 +4,14 @@ import argparse
 import inspect
 import runpy
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from .._checks import listing
+from .._validation import listing
+from .._warn import warn
 from ..pta.default_model import DescribedModel, build_model
 from ..pta.parameters import Parameters
 from ..runs.analysis import MAX_MODES, check_size
@@ -53,7 +53,7 @@ def follow_chain(args: argparse.Namespace, flags: dict[str, Any]) -> None:
     differing = [name for name in (*_SHAPING, "model") if flags.get(name) not in (None, getattr(args, name))]
     if differing:
         words = " ".join(f"{_flag(name)} {flags[name]}" for name in differing)
-        warnings.warn(f"the chain was sampled with {words}, so it is the posterior of another model", stacklevel=1)
+        warn(f"the chain was sampled with {words}, so it is the posterior of another model")
 
 
 def offer_noise_values(pta: Any, noise: dict[str, Any], signal: str | None) -> None:
@@ -168,7 +168,7 @@ def _custom_builder(args: argparse.Namespace) -> Builder:
         constants = parameters.constants()
         own = [key for key, value in constants.items() if value is not None and found.get(key, value) != value]
         if own and args.noise is not None:
-            warnings.warn(f"{args.model} keeps its own {listing(own)}, which differ in --noise", stacklevel=1)
+            warn(f"{args.model} keeps its own {listing(own)}, which differ in --noise")
         pta.set_default_params({key: found[key] for key, value in constants.items() if value is None and key in found})
 
         signals = Counter(key for own in pta.pulsarmodels for key in dict.fromkeys(s.signal_id for s in own.signals))

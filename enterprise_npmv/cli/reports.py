@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from .._checks import listing
+from .._validation import listing
 from ..checks.fit import GoodnessOfFit
 from ..inference.statistic import OptimalStatistic
 from ..io.chains import Chain

@@ -8,8 +8,8 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_DRAWS, check_count, check_probability
 from .._types import Array, Params
+from .._validation import MAX_DRAWS, check_count, check_probability
 from ..checks.calibration import Calibration, calibrate
 from ..checks.empirical import Resampler, empirical_null
 from ..checks.robustness import actual_false_alarms

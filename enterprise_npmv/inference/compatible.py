@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._checks import MAX_DRAWS, check_count
 from .._progress import progress_bar
 from .._types import Array, Params
+from .._validation import MAX_DRAWS, check_count
 from ..pairs.estimates import fit_patterns, of_pairs, pair_correlations
 from ..pta.parameters import Values
 from ..pta.templates import template_for

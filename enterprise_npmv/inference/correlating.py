@@ -299,7 +299,7 @@ class Correlating(Detecting):
         with single_blas_thread():
             draw = analysis.evaluate(values)
             power = Power.of(draw.modes)
-            power.check(names, stacklevel=4)
+            power.check(names)
         settings = {"pulsars": names, "signal": self._model.signal, "params": recorded_params(values)}
         return draw, {"settings": settings, "orf": pattern_label(analysis.pattern), "fit": power.report(names)}
 

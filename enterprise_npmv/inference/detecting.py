@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import Unpack
 
-from .._checks import check_probability
 from .._types import Array, Params
+from .._validation import check_probability
 from ..checks.fit import GoodnessOfFit, Power
 from ..io.chains import Burn
 from ..pta.array import includes_common
@@ -302,5 +302,5 @@ class Detecting(CompatibleStatistic):
     ) -> Modes:
         """Return `_modes` on the way to a p-value, with a warning if the model does not fit."""
         draw = analysis.evaluate(self._model.parameters.resolve(params), null, residuals)
-        Power.of((draw.curn or draw).modes).check(self._model.names, stacklevel=4)
+        Power.of((draw.curn or draw).modes).check(self._model.names)
         return draw.modes

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._caller import caller_level
-from .._checks import check_count
 from .._types import Array, Params
+from .._validation import check_count
 from ..checks.fit import GoodnessOfFit, Power
 from ..chi2 import GeneralizedChi2
 from ..pta.pair import Contrast, ModelPair
@@ -318,7 +317,7 @@ class DetectionStatistic:
     def _checked(self, params: Params) -> Contrast:
         contrast = self._contrast(params)
         if contrast.difference.any():  # identical hypotheses have their own message
-            Power(*contrast.heard()).check(contrast.names, stacklevel=caller_level() + 1)
+            Power(*contrast.heard()).check(contrast.names)
         return contrast
 
     def _detect(self, params: Params, name: str, fap: float) -> Detection:

@@ -1,14 +1,13 @@
 """The state of enterprise_extensions' OptimalStatistic: its model, the attributes that scripts assign, its matrices."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._caller import caller_level
-from .._checks import check_count, listing
 from .._types import Array, Params
+from .._validation import check_count, listing
+from .._warn import warn
 from ..pta.array import ArrayModel
 from ..pta.common import check_flags, check_names, pulsars_for
 from ..pta.matrices import FullProducts
@@ -50,20 +49,16 @@ class Modelled(UpstreamStatistic):
         self.statistic = statistic_name(self._default_statistic if statistic is None else statistic)
         self.max_modes = check_count(max_modes, "max_modes")
         if ignored := [name for name in _NOT_CALLED if getattr(type(self), name) is not getattr(Modelled, name)]:
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} overrides {listing(ignored)}, which no statistic here is computed from; "
-                "change the PTA instead, or override compute_os",
-                stacklevel=caller_level(),
+                "change the PTA instead, or override compute_os"
             )
         if pta is None:
             if hasattr(bayesephem, "pulsarmodels"):
                 raise TypeError("the second argument is bayesephem, and a PTA there would be ignored; pass it as pta=")
             check_flags(self._psrs)
             if select not in (None, "backend"):
-                warnings.warn(
-                    "as upstream, the default model splits white noise by backend, not by select",
-                    stacklevel=caller_level(),
-                )
+                warn("as upstream, the default model splits white noise by backend, not by select")
             pta = models.model_2a(
                 self._psrs, bayesephem=bayesephem, gamma_common=gamma_common, is_wideband=wideband, noisedict=noisedict
             )
@@ -209,7 +204,7 @@ class Modelled(UpstreamStatistic):
         self.signal, self.freqs = model.signal, model.frequencies.copy()
         self._set_cache_parameters()
         if not model.background.is_aligned:
-            warnings.warn(model.background.misalignment, stacklevel=caller_level())
+            warn(model.background.misalignment)
 
     def _use(self, model: ArrayModel) -> None:
         self._model = model

@@ -1,7 +1,6 @@
 """What `OptimalStatistic` does with its own sampler: a chain for users who have none, and calibrated p-values."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -10,8 +9,9 @@ from typing import Any, overload
 import numpy as np
 from typing_extensions import Unpack
 
-from .._checks import MAX_DRAWS, check_count
 from .._types import Params
+from .._validation import MAX_DRAWS, check_count
+from .._warn import warn
 from ..io.chains import Burn, Chain
 from ..pta.reduced import unsampleable
 from ..runs.analysis import statistic_names
@@ -178,10 +178,9 @@ class Sampling(Detecting):
             for own, sigmas in zip(observed, table[:, 1:].T, strict=True)
         ]
         if limits := [own.statistic.upper() for own in found if own.is_upper_limit]:
-            warnings.warn(
+            warn(
                 f"too few replicas reach the observed {' and '.join(limits)}, so the calibrated p-value is only an "
-                "upper limit; raise N",
-                stacklevel=2,
+                "upper limit; raise N"
             )
         return one_or_several(found, asked)
 

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from pathlib import Path
@@ -11,7 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._checks import listing
+from .._validation import listing
+from .._warn import warn
 from ..pta.names import current_name, may_be_minus_infinity
 from .chains.column_names import SAMPLER_COLUMNS
 from .opening import UNDECODED, Paths, as_paths, check_nesting, folder_files, read_json_text, reading
@@ -76,7 +76,7 @@ def read_noise(path: Paths) -> dict[str, Value]:
     """
     values = read_values(path, "noise")
     if nulls := [key for key, value in values.items() if value is None and _COMMON_PARAMETER.fullmatch(key)]:
-        warnings.warn(f"{listing(nulls)} is null and was left out, so a model's own value would be used", stacklevel=2)
+        warn(f"{listing(nulls)} is null and was left out, so a model's own value would be used")
     return _without_nulls(values)
 
 

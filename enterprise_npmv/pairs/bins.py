@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._checks import check_count
 from .._types import Array
+from .._validation import check_count
 from ..theory.correlations import PATTERNS, Pattern, separations
 from .covariance import cholesky_factor, whiten
 from .estimates import PairEstimates, of_pairs

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._checks import check_count
 from .._types import Array
+from .._validation import check_count
 
 __all__ = [
     "MAX_PULSARS",

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import listing
 from .._types import Array
+from .._validation import listing
 
 __all__ = ["Solution", "check_distinct", "least_squares"]
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._checks import check_count
 from .._types import Array
+from .._validation import check_count
 from ..inference.results.correlations import BinnedCorrelations, PatternFit
 from ..pairs.patterns import legendre_coefficients, legendre_degree
 from ..theory.correlations import PATTERNS

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from .._checks import check_probability
+from .._validation import check_probability
 from ..inference.results.empirical import EmpiricalNull, binomial_interval
 from ..theory import FIVE_SIGMA, Hypotheses
 from ..theory.blocks import block_slices

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from .._checks import check_probability
+from .._validation import check_probability
 from ..theory import FIVE_SIGMA, RocCurve
 from .style import COLOURS, DASHES, THRESHOLD, axes, threshold_label
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listing
 from .._types import Array
+from .._validation import listing
 from .collection import PulsarSignals
 from .names import has_common_name
 from .parameters import pulsar_of

@@ -1,16 +1,15 @@
 """Turns what a user passes as parameters into one complete, checked set of values."""
 
 import math
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._caller import caller_level
-from .._checks import listing
 from .._types import Array, Params
+from .._validation import listing
+from .._warn import warn
 from .names import describes_noise, has_no_effect, may_be_minus_infinity, other_equad, spellings
 
 __all__ = ["OwnValues", "Parameters", "Values", "pulsar_of", "warn_of_unused"]
@@ -68,14 +67,14 @@ class Parameters:
         """The values of those sampled parameters that have one. As in enterprise, it holds if no other is given."""
         return {parameter.name: parameter.value for parameter in self._sampled_objects if hasattr(parameter, "value")}
 
-    def resolve(self, params: Params, *, warn: bool = True) -> Values:
+    def resolve(self, params: Params, *, quiet: bool = False) -> Values:
         """Return a value for every parameter and constant. As in enterprise, `params` wins over a constant."""
         if not hasattr(params, "keys"):
             raise TypeError(f"params must map names to values, not be a {type(params).__name__}; see pta.map_params")
         given, values = dict(params), self.constants()
         if not self.sampled.keys() <= given.keys() <= self._known:
-            entries, found = list(given.values()), self.columns(list(given), "params", warn=False)
-            if warn:
+            entries, found = list(given.values()), self.columns(list(given), "params", quiet=True)
+            if not quiet:
                 warn_of_unused(self.unused(given), "params")
             given = {name: entries[column] for name, column in found.items()}
             if not self.sampled.keys() <= given.keys():
@@ -90,11 +89,8 @@ class Parameters:
                 values[name] = value = _checked(name, entry, len(own[0]) if isinstance(own[0], tuple) else None)
                 if own not in ((None,), (value,)) and not np.allclose(value, own, rtol=1e-9, atol=0):
                     overridden.append(name)
-        if overridden and warn:
-            warnings.warn(
-                f"the given values replace the model's constants {listing(sorted(overridden))}",
-                stacklevel=caller_level(),
-            )
+        if overridden and not quiet:
+            warn(f"the given values replace the model's constants {listing(sorted(overridden))}")
         if None in values.values():
             raise ValueError(
                 f"the model's constants {listing([name for name, value in values.items() if value is None])} were "
@@ -122,9 +118,9 @@ class Parameters:
         for name, size in self.sampled.items():
             if size and name not in given:
                 merged[name] = [given.get(f"{name}_{i}", old) for i, old in enumerate(np.atleast_1d(values[name]))]
-        return self.resolve(merged, warn=False)
+        return self.resolve(merged, quiet=True)
 
-    def columns(self, names: Sequence[str], source: str, *, warn: bool = True) -> dict[str, int]:
+    def columns(self, names: Sequence[str], source: str, *, quiet: bool = False) -> dict[str, int]:
         """Return `locate(names)`, if every sampled parameter is there, and warn of noise that the model lacks."""
         found = self.locate(names)
         fallen_back = self._fallen_back(found)
@@ -142,13 +138,11 @@ class Parameters:
             elif {name.lower() for name in missing} & {str(name).lower() for name in names}:
                 advice = "it has such names in another letter case, so spell them as the model does"
             raise ValueError(f"{source} lacks {listing(missing, 20)}; {advice}")
-        if warn:
+        if not quiet:
             warn_of_unused(self.unused(names), source)
             spare = {parameter.name for parameter in self._sampled_objects if getattr(parameter, "is_spare", False)}
             if kept := [name for name in fallen_back if name not in spare]:
-                warnings.warn(
-                    f"{source} lacks {listing(kept)}, which stay at their noise values", stacklevel=caller_level()
-                )
+                warn(f"{source} lacks {listing(kept)}, which stay at their noise values")
         return found
 
     def locate(self, names: Sequence[str]) -> dict[str, int]:
@@ -208,10 +202,9 @@ class Parameters:
 def warn_of_unused(names: Sequence[str], source: str) -> None:
     """Warn, if there are any, of the names from `Parameters.unused`."""
     if names:
-        warnings.warn(
+        warn(
             f"the model does not use {listing(names)} from {source}. Noise that the model lacks makes the p-value "
-            "wrong: add it to the model, or leave these values out",
-            stacklevel=caller_level(),
+            "wrong: add it to the model, or leave these values out"
         )
 
 

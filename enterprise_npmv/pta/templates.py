@@ -1,12 +1,10 @@
 """The spectra whose amplitude upstream's methods estimate."""
 
-import warnings
-
 import numpy as np
 from enterprise.signals import gp_priors
 
-from .._caller import caller_level
 from .._types import Array
+from .._warn import warn
 from .array import ArrayModel
 from .parameters import Values
 
@@ -28,10 +26,9 @@ def template_for(model: ArrayModel, values: Values, psd: str, fgw: float | None,
 def _index(model: ArrayModel, values: Values, gamma: float | None) -> float:
     if gamma is not None:
         if (name := model.common[0].prior_keywords.get("gamma")) in model.parameters.sampled:
-            warnings.warn(
+            warn(
                 f"{name} is sampled, but the template of rho, sig and OS stays at gamma_common={gamma:g}; "
-                "pass gamma_common=None to follow the parameter",
-                stacklevel=caller_level(),
+                "pass gamma_common=None to follow the parameter"
             )
         return gamma
     index, *others = {process.spectral_index(values) for process in model.common}
@@ -48,5 +45,5 @@ def _single_frequency(frequencies: Array, fgw: float | None) -> Array:
     nearest = frequencies[np.abs(frequencies - fgw).argmin()]
     if not frequencies.min() / 2 <= fgw <= frequencies.max() + frequencies.min():
         message = f"fgw={fgw:g} Hz is outside the common process's band; using {nearest:g} Hz"
-        warnings.warn(message, stacklevel=caller_level())
+        warn(message)
     return (frequencies == nearest).astype(float)

@@ -26,9 +26,9 @@ class Draws:
 
     def values(self, row: int) -> Values:
         params = dict(zip(self._names, self.chain.samples[row, self._columns].tolist(), strict=True))
-        warn, self._warned = not self._warned, True
+        quiet, self._warned = self._warned, True
         try:
-            return self._parameters.resolve(params, warn=warn)
+            return self._parameters.resolve(params, quiet=quiet)
         except ValueError as error:
             raise ValueError(f"at row {row} of the chain, {error}") from None
 

@@ -1,12 +1,12 @@
 """From a model and its fixed values to a `Chain` of its noise."""
 
-import warnings
 from difflib import get_close_matches
 
 import numpy as np
 
-from .._checks import listing
 from .._types import Params
+from .._validation import listing
+from .._warn import warn
 from ..io.chains import Chain
 from ..posterior.sampler import Sampler
 from ..pta.array import ArrayModel
@@ -42,11 +42,10 @@ def sample_chain(analysis: Analysis, fixed: Params, count: int, seed: int, runne
         for element, number in zip(_elements(name, sizes.get(name)), np.ravel(values[name]).tolist(), strict=True)
     }
     if found.short.any():
-        warnings.warn(
+        warn(
             f"the chains have not converged for {listing([free[index] for index in np.flatnonzero(found.short)])}: the "
             f"smallest effective size is {found.effective_sizes.min():.0f} of {count}, and the largest R-hat is "
-            f"{found.r_hat.max():.3f}, where {LARGEST_R_HAT} passes. Ask for more draws, or fix the slow parameters",
-            stacklevel=3,
+            f"{found.r_hat.max():.3f}, where {LARGEST_R_HAT} passes. Ask for more draws, or fix the slow parameters"
         )
     columns = dict(zip(free, found.draws.T, strict=True)) | {name: np.full(count, x) for name, x in constant.items()}
     names = list(dict.fromkeys([*analysis.model.parameters.flat_names, *constant]))
@@ -88,7 +87,7 @@ def _fixed_values(model: ArrayModel, fixed: Params) -> tuple[Values, list[str]]:
     used = set(located.values())
     for name in (name for column, name in enumerate(given) if column not in used):
         for meant in get_close_matches(name, shared, 1, _MISSPELT):
-            warnings.warn(f"fixed has {name}, which the model lacks, so {meant} is sampled", stacklevel=4)
+            warn(f"fixed has {name}, which the model lacks, so {meant} is sampled")
     values, constants = parameters.resolve(given | free), parameters.constants()
     return values, held + [name for name, constant in constants.items() if values[name] != constant]
 

@@ -1,7 +1,6 @@
 """The run of replicas that calibrates a test over a chain."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listing
 from .._types import Array
+from .._validation import listing
+from .._warn import warn
 from ..posterior.convergence import typical_time
 from ..posterior.replicas import Replicator, pilot
 from ..posterior.sampler import Sampler
@@ -68,10 +68,9 @@ class ReplicaRun:
             _PILOT, lambda: pilot(sampler, self._reducer.data(self._first), tuning, seed, count)
         )
         if not trusted:
-            warnings.warn(
+            warn(
                 "the sampler mixes slowly on this model, so the replicas may not be fully refitted, which makes the "
-                "calibrated p-value too large",
-                stacklevel=3,
+                "calibrated p-value too large"
             )
 
         def prepare(batch: Sequence[int]) -> tuple[Any, ...]:
@@ -92,10 +91,9 @@ class ReplicaRun:
     def _check_priors(self, sampler: Sampler, thetas: Array) -> None:
         excluded = np.any([sampler.array.priors.excluded(theta) for theta in thetas], axis=0)
         if names := [name for name, place in self._reducer.layout.places.items() if excluded[place].any()]:
-            warnings.warn(
+            warn(
                 f"the chain has values of {listing(names)} outside the PTA's priors. The replicas are refitted under "
-                "those priors, so build the PTA with the ones that the chain was sampled under",
-                stacklevel=4,
+                "those priors, so build the PTA with the ones that the chain was sampled under"
             )
 
 

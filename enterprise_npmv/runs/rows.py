@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import MAX_DRAWS, check_count
 from .._types import Array
+from .._validation import MAX_DRAWS, check_count
 from ..pta.parameters import Values
 from .analysis import Analysis
 from .checkpoint import RunIdentity

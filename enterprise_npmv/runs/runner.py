@@ -3,7 +3,6 @@
 import os
 import secrets
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -14,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_count
 from .._progress import progress_bar, say
 from .._types import Array
+from .._validation import check_count
+from .._warn import warn
 from .checkpoint import Checkpoint, RunIdentity, stored_seed
 from .executors import Job, completed
 from .threads import single_blas_thread
@@ -72,7 +72,7 @@ class Runner:
             raise
         except Exception:
             if self.checkpoint is None and self.executor is not None and run.finished:
-                warnings.warn(f"the run failed; {run.save()}", stacklevel=2)
+                warn(f"the run failed; {run.save()}")
             raise
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._checks import STATISTICS
 from .._types import Array
+from .._validation import STATISTICS
 from .blocks import block_slices, cholesky, inner, invert_in_place, zero_blocks
 
 __all__ = [

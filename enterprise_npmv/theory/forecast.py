@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .._checks import check_probability
 from .._types import Array
+from .._validation import check_probability
 from .hypotheses import Hypotheses
 from .results import FIVE_SIGMA
 

@@ -1,6 +1,5 @@
 """A null and a signal hypothesis, and every quadratic statistic that tells them apart."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, overload
@@ -9,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._checks import check_count, check_probability
 from .._types import Array
+from .._validation import check_count, check_probability
+from .._warn import warn
 from ..chi2.distribution import GeneralizedChi2, Tail
 from . import filters
 from .blocks import block_slices, cholesky, zero_blocks
@@ -153,7 +153,7 @@ class Hypotheses:
         z = whitened_data(self, z)
         observed = float(np.vdot(z, whitened_filter(self, name, fap) @ z).real)
         null = self.null_distribution(name, fap)
-        return Detection._from_tail(name.lower(), (observed - null.mean()) / null.std(), Tail(null, observed))
+        return Detection.from_tail(name.lower(), (observed - null.mean()) / null.std(), Tail(null, observed))
 
     def null_distribution(self, name: str, fap: float = FIVE_SIGMA) -> GeneralizedChi2:
         """Return the distribution of z†Qz under the null, for the Q of `filter`.
@@ -336,10 +336,9 @@ class Hypotheses:
         modes = None if self._correlated else strong_modes(B, self._blocks)  # else whitening has mixed the pulsars
         found = optimize_filter(start, B, self._null.project, modes, fap, self.complex_data, limit, progress)
         if not found.converged:
-            warnings.warn(
+            warn(
                 f"the NPCC search stopped after {found.iterations} iterations without converging; its filter is "
-                "valid and no worse than NPMV, but not the optimum",
-                stacklevel=2,
+                "valid and no worse than NPMV, but not the optimum"
             )
         self._optimized[fap] = found
         for signal in (False, True):

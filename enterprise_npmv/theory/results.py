@@ -44,7 +44,26 @@ class Detection:
     log_p_value: float = field(repr=False)
 
     @classmethod
-    def _from_tail(cls, statistic: str, value: float, tail: Tail) -> "Detection":
+    def from_tail(cls, statistic: str, value: float, tail: Tail) -> "Detection":
+        """Build the outcome of a test from the tail of its null distribution.
+
+        Parameters
+        ----------
+        statistic, value
+            As for the class.
+        tail
+            An object with the `log_sf` and the `sigma` of that value.
+
+        Returns
+        -------
+        Detection
+
+        Examples
+        --------
+        >>> from types import SimpleNamespace
+        >>> Detection.from_tail("npmv", 0.0, SimpleNamespace(log_sf=math.log(0.5), sigma=0.0)).p_value
+        0.5
+        """
         return cls(statistic, float(value), math.exp(tail.log_sf), tail.sigma, tail.log_sf)
 
 

@@ -35,7 +35,7 @@ def test_noise_that_the_model_lacks_is_named_once_a_call(small, stat, chain, ext
         with pytest.warns(UserWarning, match="the model does not use") as caught:
             call()
         assert [name in str(warning.message) for warning in caught] == [True]
-    Parameters(stat.pta).resolve(small.params | {name: -13.0}, warn=False)
+    Parameters(stat.pta).resolve(small.params | {name: -13.0}, quiet=True)
 
 
 def test_a_right_model_gets_no_warning(small, stat):

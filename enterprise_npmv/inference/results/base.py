@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from ..._checks import STATISTICS
+from ..._validation import STATISTICS
 from ...checks.fit import GoodnessOfFit
 from ...io.results import package_versions, write_results
 

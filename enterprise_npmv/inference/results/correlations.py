@@ -7,8 +7,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from scipy import special
 
-from ..._checks import listing
 from ..._types import Array
+from ..._validation import listing
 from .base import SavedResult, stored_numbers
 
 __all__ = ["BinnedCorrelations", "CorrelationResult", "PatternFit", "Spectrum"]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._checks import check_probability
 from ..._types import Array
+from ..._validation import check_probability
 from .base import SavedResult
 
 __all__ = ["EmpiricalNull", "binomial_interval"]

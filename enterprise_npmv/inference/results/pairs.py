@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import MAX_DRAWS, check_count
 from ..._types import Array
+from ..._validation import MAX_DRAWS, check_count
 from ...pairs.bins import Bins
 from ...pairs.estimates import PairEstimates
 from ...pairs.patterns import Patterns, pattern_design

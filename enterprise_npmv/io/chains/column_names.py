@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import listing
 from ..._types import Array
+from ..._validation import listing
 from ...pta.names import may_be_minus_infinity
 from .chain import Chain
 

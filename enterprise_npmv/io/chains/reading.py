@@ -1,13 +1,13 @@
 """Read posterior chains from samplers and data releases."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..._checks import listing
+from ..._validation import listing
+from ..._warn import warn
 from ..opening import Paths, as_paths, folder_files, reading
 from .array_tables import from_object, is_table, load_npy, read_core, read_feather
 from .chain import Burn, Chain
@@ -133,10 +133,7 @@ def _read_run(file: Path, given: list[str] | None, model_names: Sequence[str] | 
     if file.name != CHAIN_FILE or not file.with_name(RECORD_FILE).is_file():
         return to_chain(table, given, model_names)
     if (record := read_record(file.parent, table.values)) is None:
-        warnings.warn(
-            f"{file} has changed since it was saved, so {RECORD_FILE} is ignored and the default burn-in is a quarter",
-            stacklevel=2,
-        )
+        warn(f"{file} has changed since it was saved, so {RECORD_FILE} is ignored and the default burn-in is a quarter")
         return to_chain(table, given, model_names)
     if table.names in (None, list(map(listed_name, record.names))):
         table = replace(table, names=record.names)

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import listing
 from ..._types import Array
+from ..._validation import listing
 from ..._version import __version__
 from ..opening import folder_files, open_text, read_json_text, reading
 from ..results import open_document

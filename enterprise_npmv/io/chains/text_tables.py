@@ -1,7 +1,6 @@
 """Text tables of numbers, read as a stream, and lists of names."""
 
 import re
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -10,6 +9,7 @@ from typing import TextIO
 
 import numpy as np
 
+from ..._warn import warn
 from ..opening import UNDECODED, open_text, read_text
 from .column_names import Table, check_width
 from .text_layout import Layout, content, find_layout, is_bookkeeping_negative, is_number, is_row, looks_like_names
@@ -90,7 +90,7 @@ class _Rows:
             recent.append(self.row)
             self.number, self.row, line = number, row, next_line
         if recent and _is_cut(self.layout, self.row, recent, ended=line.endswith("\n")):
-            warnings.warn(f"{self.path}, line {self.number}: dropped the half-written last row", stacklevel=2)
+            warn(f"{self.path}, line {self.number}: dropped the half-written last row")
         else:
             yield self.row
 

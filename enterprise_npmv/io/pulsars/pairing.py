@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..._checks import listing
+from ..._validation import listing
 from .par_file import ParFile
 from .tim_file import included_files
 

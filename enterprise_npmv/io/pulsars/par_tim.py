@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import listing
 from ..._extras import import_extra
+from ..._validation import listing
+from ..._warn import warn
 from .par_file import ParFile
 from .tim_file import TimFile
 
@@ -111,7 +112,7 @@ def _timing_model(par: ParFile) -> Any:
     if fitted := [line.split()[0] for line in unknown if _FITTED.fullmatch(line)]:
         raise ValueError(f"{par.path} fits {listing(fitted)}, which PINT does not have; {_WITH_TEMPO2}")
     for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
+        warn(warning.message)
     return model
 
 
@@ -132,7 +133,7 @@ def _check_flags(par: ParFile, tim: TimFile) -> None:
     if par.value("TRACK") == "-2" and numbered < len(tim.toas):
         par.remove("TRACK")
     if unapplied := _UNAPPLIED_FLAGS & {key for toa in tim.toas for key, _ in toa.flags}:
-        warnings.warn(f"PINT does not apply the TOA flags {listing(sorted(unapplied))}; {_WITH_TEMPO2}", stacklevel=2)
+        warn(f"PINT does not apply the TOA flags {listing(sorted(unapplied))}; {_WITH_TEMPO2}")
 
 
 def _connect_jumps(par: ParFile, tim: TimFile) -> None:

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import listing
+from ..._validation import listing
+from ..._warn import warn
 from ..opening import Paths, as_paths, folder_files, reading
 from .pairing import pair_files
 from .par_tim import read_par_tim
@@ -98,10 +99,9 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
                 if excess := _excess_residuals(psr, period):
                     unfitted.append(f"{psr.name} ({excess:.0f} times)")
     if unfitted:
-        warnings.warn(
+        warn(
             f"the residuals of {listing(unfitted)} are far larger than their uncertainties, so the timing model may "
-            "not describe the TOAs; check the par file's UNITS, which is TCB by default in tempo2, and its jumps",
-            stacklevel=2,
+            "not describe the TOAs; check the par file's UNITS, which is TCB by default in tempo2, and its jumps"
         )
     return psrs
 

@@ -5,11 +5,11 @@ for commands. So the lines are parsed here, and written out again in the one way
 """
 
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..._checks import listing
+from ..._validation import listing
+from ..._warn import warn
 from ..opening import read_text
 
 __all__ = ["TimFile", "Toa", "included_files"]
@@ -59,10 +59,9 @@ class TimFile:
             hint = f"; {self._passed_over[0]} is not one" if self._passed_over else ""
             raise ValueError(f"{path} holds no TOAs{hint}; give a tim file in tempo2's FORMAT 1")
         if self._passed_over:
-            warnings.warn(
+            warn(
                 f"passed over {listing(self._passed_over, 3)}, as tempo2 would: such a line is neither a TOA nor a "
-                "command, or it begins with C, which makes it a comment",
-                stacklevel=2,
+                "command, or it begins with C, which makes it a comment"
             )
 
     def for_pint(self) -> str:

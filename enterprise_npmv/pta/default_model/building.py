@@ -2,7 +2,6 @@
 
 import logging
 import operator
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -12,8 +11,9 @@ import numpy as np
 from enterprise.signals import gp_signals, signal_base
 from enterprise_extensions import blocks, model_utils
 
-from ..._checks import MAX_FREQUENCIES, check_count, listing
 from ..._types import Params
+from ..._validation import MAX_FREQUENCIES, check_count, listing
+from ..._warn import warn
 from ..common import check_names
 from ..parameters import Parameters, warn_of_unused
 from .description import PulsarNoise, describe, respelled, stand_ins
@@ -188,4 +188,4 @@ def _warn_of_open_choices(white: dict[str, WhiteModel], described: dict[str, Pul
     }
     for message, names in choices.items():
         if names:
-            warnings.warn(message.format(listing(names)), stacklevel=4)
+            warn(message.format(listing(names)))

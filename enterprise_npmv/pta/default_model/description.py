@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..._checks import MAX_FREQUENCIES, check_count
 from ..._types import Params
+from ..._validation import MAX_FREQUENCIES, check_count
 
 __all__ = [
     "DIP_PARAMETERS",

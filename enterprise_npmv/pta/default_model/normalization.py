@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..._checks import listing
 from ..._types import Params
+from ..._validation import listing
 from .description import PulsarNoise
 from .signals import SWITCHED_OFF
 

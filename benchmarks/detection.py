@@ -14,11 +14,11 @@ from scipy import special
 
 from enterprise_npmv import OptimalStatistic
 from enterprise_npmv._types import Array
-from enterprise_npmv.posterior.replicas import DRAWS, Replicator, pilot
+from enterprise_npmv.posterior.replicas.refit import DRAWS, Replicator, pilot
 from enterprise_npmv.posterior.sampler import Sampler
 from enterprise_npmv.posterior.tuning import Tuning
-from enterprise_npmv.pta.reduced import Reducer
-from enterprise_npmv.runs.tasks import map_batch, same_sampler
+from enterprise_npmv.pta.reduction.sampled import Reducer
+from enterprise_npmv.workflows.tasks import map_batch, same_sampler
 
 from .measure import header, row
 from .reference import best_fit, load

@@ -10,7 +10,7 @@ from multiprocessing import get_context
 from typing import Any
 
 from enterprise_npmv import OptimalStatistic
-from enterprise_npmv.runs.analysis import Analysis
+from enterprise_npmv.analysis import Analysis
 from enterprise_npmv.shortcut import evaluate
 from enterprise_npmv.shortcut.modes import Modes
 

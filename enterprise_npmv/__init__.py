@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from .checks.calibration import Calibration
     from .checks.fit import GoodnessOfFit, ModelFitWarning
+    from .checks.known_noise import Calibration
     from .chi2 import GeneralizedChi2
     from .inference.detection_statistic import DetectionStatistic
-    from .inference.results.base import Results
-    from .inference.results.calibrated import CalibratedDetection
-    from .inference.results.correlations import BinnedCorrelations, PatternFit, Spectrum
-    from .inference.results.empirical import EmpiricalNull
-    from .inference.results.loading import load_results
-    from .inference.results.marginalized import MarginalizedDetection
-    from .inference.results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
-    from .inference.results.pairs import Pairs
     from .inference.statistic import NPMVStatistic, OptimalStatistic
     from .io.chains import Chain, read_chain
     from .io.noise import read_noise
     from .io.pulsars import read_pulsars
     from .pta.default_model import default_model
+    from .results.base import Results
+    from .results.calibrated import CalibratedDetection
+    from .results.correlations import BinnedCorrelations, PatternFit, Spectrum
+    from .results.empirical import EmpiricalNull
+    from .results.loading import load_results
+    from .results.marginalized import MarginalizedDetection
+    from .results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
+    from .results.pairs import Pairs
     from .simulate import SimulatedArray, simulate_array
     from .theory import FIVE_SIGMA, Detection, Hypotheses
 
@@ -62,17 +62,17 @@ __all__ = [
 # Names load on first use, because enterprise takes seconds to import and much of the package does without it.
 _HOMES = {
     "chi2": ("GeneralizedChi2",),
-    "checks.calibration": ("Calibration",),
+    "checks.known_noise": ("Calibration",),
     "checks.fit": ("GoodnessOfFit", "ModelFitWarning"),
     "inference.detection_statistic": ("DetectionStatistic",),
-    "inference.results.base": ("Results",),
-    "inference.results.calibrated": ("CalibratedDetection",),
-    "inference.results.correlations": ("BinnedCorrelations", "PatternFit", "Spectrum"),
-    "inference.results.empirical": ("EmpiricalNull",),
-    "inference.results.loading": ("load_results",),
-    "inference.results.marginalized": ("MarginalizedDetection",),
-    "inference.results.marginalized_correlations": ("MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"),
-    "inference.results.pairs": ("Pairs",),
+    "results.base": ("Results",),
+    "results.calibrated": ("CalibratedDetection",),
+    "results.correlations": ("BinnedCorrelations", "PatternFit", "Spectrum"),
+    "results.empirical": ("EmpiricalNull",),
+    "results.loading": ("load_results",),
+    "results.marginalized": ("MarginalizedDetection",),
+    "results.marginalized_correlations": ("MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"),
+    "results.pairs": ("Pairs",),
     "inference.statistic": ("NPMVStatistic", "OptimalStatistic"),
     "io.chains": ("Chain", "read_chain"),
     "io.noise": ("read_noise",),

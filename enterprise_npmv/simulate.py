@@ -17,8 +17,8 @@ from scipy.constants import day as DAY
 from ._catalogue import CATALOGUE, catalogue_positions
 from ._types import Array
 from ._validation import MAX_SIMULATED_PULSARS, MAX_SIMULATED_TOAS, check_count
-from .pta.aliases import set_private_aliases
 from .pta.default_model import default_model
+from .pta.signals.aliases import set_private_aliases
 from .theory.correlations import cross_correlations
 
 __all__ = ["SimulatedArray", "simulate_array"]

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._types import Array
 from .._validation import MAX_DRAWS, check_count
+from ..analysis import Analysis
 from ..pairs.estimates import pair_correlations
-from ..pta.parameters import Values
-from ..runs.analysis import Analysis
+from ..pta.parameters.values import Values
 from ..runs.checkpoint import RunIdentity
 from ..runs.runner import Runner
 from ..runs.threads import single_blas_thread

@@ -9,7 +9,7 @@ import numpy as np
 from .._types import Array
 from .._warn import warn
 from ..chi2.distribution import GeneralizedChi2, Tail
-from ..runs.tasks import Draw, Measure
+from ..shortcut.draw import Draw
 from ..shortcut.modes import Modes
 
 __all__ = ["GoodnessOfFit", "ModelFitWarning", "Power", "judge_draws", "with_fit"]
@@ -119,7 +119,7 @@ class Power:
         return np.bincount(self.owners, weights * self.data**2, count), np.bincount(self.owners, weights, count)
 
 
-def with_fit(measure: Measure, draw: Draw) -> list[float]:
+def with_fit(measure: Callable[[Draw], list[float]], draw: Draw) -> list[float]:
     """Return the draw's own numbers, then its power ratio and whether it fits."""
     return measure(draw) + _fit_columns(Power.of((draw.curn or draw).modes))
 

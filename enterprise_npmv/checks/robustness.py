@@ -6,12 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from .._types import Array
+from ..analysis import Analysis
 from ..chi2 import GeneralizedChi2
-from ..pta.array import includes_common
-from ..pta.parameters import Values
-from ..pta.signals import square_root
-from ..pta.time_domain import PulsarNoise
-from ..runs.analysis import Analysis
+from ..pta.parameters.values import Values
+from ..pta.reduction.array import includes_common
+from ..pta.reduction.time_domain import PulsarNoise
+from ..pta.signals.processes import square_root
 from ..shortcut.modes import Modes
 from ..theory.hypotheses import whitened_filter
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from .. import plots
-from ..inference.results.base import Results
 from ..inference.statistic import OptimalStatistic
 from ..pairs.bins import Bins
 from ..pairs.covariance import MAX_PULSARS, check_pulsar_count
 from ..pairs.patterns import pattern_design
+from ..results.base import Results
 from .destinations import part_checkpoints
 from .detecting import CHAIN_ONLY, ChainRun, chain_run
 from .inputs import Setup, load, refuse_flags

@@ -19,8 +19,8 @@ from ..io.chains.saved_folder import RECORD_FILE
 from ..io.noise import embedded_noise, read_noise, read_values
 from ..io.pulsars import read_pulsars
 from ..pta.default_model import has_tempo_sign
-from ..pta.names import has_common_name
-from ..pta.parameters import Parameters, warn_of_unused
+from ..pta.parameters.names import has_common_name
+from ..pta.parameters.values import Parameters, warn_of_unused
 from ..runs.checkpoint import stored_seed
 from .model import INDICES, Model, choose_builder, follow_chain, offer_noise_values
 

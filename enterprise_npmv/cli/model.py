@@ -12,9 +12,9 @@ from typing import Any
 
 from .._validation import listing
 from .._warn import warn
+from ..analysis import MAX_MODES, check_size
 from ..pta.default_model import DescribedModel, build_model
-from ..pta.parameters import Parameters
-from ..runs.analysis import MAX_MODES, check_size
+from ..pta.parameters.values import Parameters
 from .arguments import FREE, check_limits
 
 __all__ = ["INDICES", "Model", "choose_builder", "follow_chain", "offer_noise_values"]

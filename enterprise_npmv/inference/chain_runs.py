@@ -7,10 +7,10 @@ import numpy as np
 
 from .._types import Array
 from ..checks.fit import GoodnessOfFit, Power, judge_draws, with_fit
-from ..runs.rows import ChosenRows
+from ..results.marginalized import MarginalizedDetection
 from ..runs.runner import Run
-from ..runs.tasks import Measure
-from .results.marginalized import MarginalizedDetection
+from ..workflows.over_chain import ChosenRows
+from ..workflows.tasks import Measure
 
 __all__ = ["marginalized_results", "measure_rows"]
 

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from .._types import Array, Params
 from .._validation import MAX_DRAWS, check_count, check_probability
-from ..checks.calibration import Calibration, calibrate
+from ..analysis import statistic_names
 from ..checks.empirical import Resampler, empirical_null
+from ..checks.known_noise import Calibration, calibrate
 from ..checks.robustness import actual_false_alarms
-from ..pta.time_domain import Simulator
-from ..runs.analysis import statistic_names
+from ..pta.reduction.time_domain import Simulator
+from ..results.base import Results, one_or_several
+from ..results.empirical import EmpiricalNull
+from ..results.settings import recorded_params
 from ..runs.runner import Runner
 from ..theory.results import FIVE_SIGMA
 from .detecting import Detecting, Names, Several
-from .results.base import Results, one_or_several
-from .results.empirical import EmpiricalNull
-from .results.settings import recorded_params
 
 __all__ = ["Checking"]
 

@@ -11,14 +11,14 @@ from scipy import linalg
 from .._progress import progress_bar
 from .._types import Array, Params
 from .._validation import MAX_DRAWS, check_count
+from ..analysis import Analysis
 from ..pairs.estimates import fit_patterns, of_pairs, pair_correlations
-from ..pta.parameters import Values
-from ..pta.templates import template_for
-from ..runs.analysis import Analysis
-from ..runs.draws import Draws
+from ..pta.parameters.values import Values
+from ..pta.reduction.templates import template_for
 from ..runs.threads import blas_threads_for
 from ..shortcut.evaluate import value_and_response
 from ..theory.correlations import Pattern, cross_correlations, separations
+from ..workflows.chain_rows import Draws
 from .modelled import Modelled
 
 __all__ = ["CompatibleStatistic"]

@@ -19,20 +19,20 @@ from ..pairs.estimates import PairEstimates, pair_correlations
 from ..pairs.measures import check_table_size, fingerprint, measure_bins, measure_fit, measure_spectrum, solution_width
 from ..pairs.patterns import Patterns, pattern_design, pattern_label
 from ..pairs.spectrum import estimate_spectrum
-from ..pta.parameters import Values
+from ..pta.parameters.values import Values
+from ..results.correlations import Spectrum
+from ..results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
+from ..results.pairs import Pairs
+from ..results.settings import recorded_params
 from ..runs.checkpoint import RunIdentity
-from ..runs.draws import Draws
-from ..runs.rows import ChosenRows
 from ..runs.runner import Runner
-from ..runs.tasks import Draw
 from ..runs.threads import single_blas_thread
+from ..shortcut.draw import Draw
 from ..theory.correlations import separations
+from ..workflows.chain_rows import Draws
+from ..workflows.over_chain import ChosenRows
 from .chain_runs import measure_rows
 from .detecting import Detecting
-from .results.correlations import Spectrum
-from .results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
-from .results.pairs import Pairs
-from .results.settings import recorded_params
 
 __all__ = ["Correlating"]
 

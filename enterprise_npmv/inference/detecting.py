@@ -13,14 +13,13 @@ from typing_extensions import Unpack
 
 from .._types import Array, Params
 from .._validation import check_probability
+from ..analysis import Analysis, statistic_names
 from ..checks.fit import GoodnessOfFit, Power
 from ..io.chains import Burn
-from ..pta.array import includes_common
-from ..runs.analysis import Analysis, statistic_names
-from ..runs.draws import Draws
-from ..runs.rows import ChosenRows
+from ..pta.reduction.array import includes_common
+from ..results.base import Results, one_or_several
+from ..results.marginalized import MarginalizedDetection
 from ..runs.runner import Runner
-from ..runs.tasks import detect_draw
 from ..runs.threads import blas_threads_for
 from ..shortcut import evaluate
 from ..shortcut.modes import Modes
@@ -28,10 +27,11 @@ from ..theory.filters import statistic_name
 from ..theory.forecast import Forecast
 from ..theory.hypotheses import Hypotheses
 from ..theory.results import FIVE_SIGMA, Detection
+from ..workflows.chain_rows import Draws
+from ..workflows.over_chain import ChosenRows
+from ..workflows.tasks import detect_draw
 from .chain_runs import marginalized_results, measure_rows
 from .compatible import CompatibleStatistic
-from .results.base import Results, one_or_several
-from .results.marginalized import MarginalizedDetection
 
 __all__ = ["ChainOptions", "Detecting", "Names", "Several"]
 

@@ -7,10 +7,10 @@ from scipy import linalg
 
 from .._types import Array, Params
 from .._validation import check_count
+from ..analysis import MAX_MODES, check_size
 from ..checks.fit import GoodnessOfFit, Power
 from ..chi2 import GeneralizedChi2
-from ..pta.pair import Contrast, ModelPair
-from ..runs.analysis import MAX_MODES, check_size
+from ..pta.two_models.contrast import Contrast, ModelPair
 from ..theory.blocks import block_slices, zero_blocks
 from ..theory.filters import neyman_pearson, normalized, statistic_name
 from ..theory.hypotheses import Hypotheses, from_difference, whitened_data, whitened_filter

@@ -8,10 +8,10 @@ import numpy as np
 from .._types import Array, Params
 from .._validation import check_count, listing
 from .._warn import warn
-from ..pta.array import ArrayModel
-from ..pta.common import check_flags, check_names, pulsars_for
-from ..pta.matrices import FullProducts
-from ..runs.analysis import MAX_MODES, Analysis
+from ..analysis import MAX_MODES, Analysis
+from ..pta.reduction.array import ArrayModel
+from ..pta.reduction.matrices import FullProducts
+from ..pta.signals.common import check_flags, check_names, pulsars_for
 from ..theory.correlations import PATTERNS, Pattern, cross_correlations
 from ..theory.filters import statistic_name
 from .upstream import UpstreamStatistic, model_orfs, models

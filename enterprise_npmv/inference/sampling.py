@@ -12,20 +12,20 @@ from typing_extensions import Unpack
 from .._types import Params
 from .._validation import MAX_DRAWS, check_count
 from .._warn import warn
+from ..analysis import statistic_names
 from ..io.chains import Burn, Chain
-from ..pta.reduced import unsampleable
-from ..runs.analysis import statistic_names
-from ..runs.draws import Draws
-from ..runs.noise_chain import sample_chain
-from ..runs.replicas import ReplicaRun
-from ..runs.rows import ChosenRows
+from ..pta.reduction.sampled import unsampleable
+from ..results.base import Results, one_or_several
+from ..results.calibrated import CalibratedDetection
 from ..runs.runner import Runner
-from ..runs.tasks import detect_draw
 from ..theory.results import FIVE_SIGMA
+from ..workflows.calibrate import ReplicaRun
+from ..workflows.chain_rows import Draws
+from ..workflows.over_chain import ChosenRows
+from ..workflows.sample import sample_chain
+from ..workflows.tasks import detect_draw
 from .chain_runs import marginalized_results, measure_rows
 from .detecting import ChainOptions, Detecting, Names, Several
-from .results.base import Results, one_or_several
-from .results.calibrated import CalibratedDetection
 
 __all__ = ["Sampling"]
 

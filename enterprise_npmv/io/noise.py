@@ -12,7 +12,7 @@ import numpy as np
 
 from .._validation import listing
 from .._warn import warn
-from ..pta.names import current_name, may_be_minus_infinity
+from ..pta.parameters.names import current_name, may_be_minus_infinity
 from .chains.column_names import SAMPLER_COLUMNS
 from .opening import UNDECODED, Paths, as_paths, check_nesting, folder_files, read_json_text, reading
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from .._types import Array
-from ..inference.results.calibrated import CalibratedDetection
-from ..posterior.weighted_tail import ENOUGH, WeightedTail
+from ..posterior.replicas.weighted_tail import ENOUGH, WeightedTail
+from ..results.calibrated import CalibratedDetection
 from .style import COLOURS, DASHES, THRESHOLD, axes, legend_on_top
 
 __all__ = ["plot_calibration", "plot_replicas"]

@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._types import Array
 from .._validation import check_count
-from ..inference.results.correlations import BinnedCorrelations, PatternFit
 from ..pairs.patterns import legendre_coefficients, legendre_degree
+from ..results.correlations import BinnedCorrelations, PatternFit
 from ..theory.correlations import PATTERNS
 from .style import MEASURED, axes, errors_note, legend_on_top, pattern_title
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from .._types import Array
-from ..inference.results.marginalized import MarginalizedDetection
+from ..results.marginalized import MarginalizedDetection
 from .style import COLOURS, DASHES, NULLS, axes, legend_on_top, misfit_note
 
 __all__ = ["plot_marginalized_p_values", "plot_marginalized_values"]

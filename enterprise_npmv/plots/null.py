@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from .._validation import check_probability
-from ..inference.results.empirical import EmpiricalNull, binomial_interval
+from ..results.empirical import EmpiricalNull, binomial_interval
 from ..theory import FIVE_SIGMA, Hypotheses
 from ..theory.blocks import block_slices
 from .style import COLOURS, NULLS, OBSERVED, THRESHOLD, axes, legend_on_top, misfit_note, threshold_label

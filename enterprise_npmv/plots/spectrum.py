@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from ..inference.results.correlations import Spectrum
+from ..results.correlations import Spectrum
 from .style import MEASURED, axes, errors_note, legend_on_top, pattern_title
 
 __all__ = ["plot_spectrum"]

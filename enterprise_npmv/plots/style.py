@@ -5,8 +5,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..inference.results.base import SavedResult
-from ..inference.results.correlations import CorrelationResult
+from ..results.base import SavedResult
+from ..results.correlations import CorrelationResult
 
 __all__ = [
     "COLOURS",

@@ -1,1 +1,1 @@
-"""Reduces an enterprise model to arrays. Only this layer touches the private attributes of its signals."""
+"""Reduces an enterprise model to arrays."""

@@ -160,7 +160,7 @@ def test_the_npmv_amplitude_is_unbiased_for_the_template(small, psd):
     [
         "import warnings; before = warnings.formatwarning; from enterprise_npmv import NPMVStatistic; "
         "assert warnings.formatwarning is before",
-        "import sys, enterprise_npmv.chi2, enterprise_npmv.theory, enterprise_npmv.runs.tasks; "
+        "import sys, enterprise_npmv.chi2, enterprise_npmv.theory, enterprise_npmv.workflows.tasks; "
         "from enterprise_npmv import Hypotheses, load_results, read_chain; assert 'enterprise' not in sys.modules",
         "import sys, enterprise_npmv.cli.main; assert 'numpy' not in sys.modules",
     ],

@@ -4,7 +4,7 @@ import numpy as np
 from enterprise.signals import gp_signals, parameter, utils
 
 from enterprise_npmv import OptimalStatistic
-from enterprise_npmv.pta.reduced import Reducer
+from enterprise_npmv.pta.reduction.sampled import Reducer
 
 from ..pta.test_models import SPAN, build, common, noise, timing
 

@@ -7,7 +7,7 @@ import pytest
 from enterprise.signals import gp_signals, parameter, utils
 from numpy.testing import assert_allclose
 
-from enterprise_npmv.pta.reduced import unsampleable
+from enterprise_npmv.pta.reduction.sampled import unsampleable
 from enterprise_npmv.shortcut import evaluate
 
 from ..dense import DenseArray

@@ -9,10 +9,10 @@ from scipy import stats
 
 from benchmarks.uniformity import null_p_values
 from enterprise_npmv import GeneralizedChi2
-from enterprise_npmv.posterior.replicas import Replicator
+from enterprise_npmv.posterior.replicas.refit import Replicator
+from enterprise_npmv.posterior.replicas.weighted_tail import WeightedTail
 from enterprise_npmv.posterior.sampler import Sampler
 from enterprise_npmv.posterior.tuning import Tuning
-from enterprise_npmv.posterior.weighted_tail import WeightedTail
 from enterprise_npmv.shortcut.evaluate import standardized_value
 
 from ..dense import DenseArray, paper_filter, weights_of

@@ -10,7 +10,7 @@ from scipy import signal, stats
 
 from enterprise_npmv import OptimalStatistic, read_chain
 from enterprise_npmv.posterior.convergence import autocorrelation_times, r_hat
-from enterprise_npmv.runs import convergent
+from enterprise_npmv.workflows import chains as convergent
 
 from ..pta.test_models import build, common, noise, timing
 from .reduced import amplitudes_only, largest_gap

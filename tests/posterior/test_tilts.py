@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from enterprise_npmv.posterior.tilts import Tilts
+from enterprise_npmv.posterior.replicas.tilts import Tilts
 from enterprise_npmv.shortcut.modes import Modes
 
 

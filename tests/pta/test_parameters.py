@@ -8,8 +8,8 @@ from enterprise.signals import gp_signals, parameter, signal_base, utils
 from numpy.testing import assert_allclose
 
 from enterprise_npmv import NPMVStatistic
-from enterprise_npmv.pta.names import current_name
-from enterprise_npmv.pta.parameters import Parameters
+from enterprise_npmv.pta.parameters.names import current_name
+from enterprise_npmv.pta.parameters.values import Parameters
 
 from ..dense import DenseArray
 from .test_models import SPAN, chromatic_noise, common, draw, noise, red, timing

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._types import Array
 from ..._validation import listing
-from ...pta.names import may_be_minus_infinity
+from ...pta.parameters.names import may_be_minus_infinity
 from .chain import Chain
 
 __all__ = ["SAMPLER_COLUMNS", "Table", "check_width", "clean_names", "join_runs", "to_chain", "with_burn"]

@@ -8,7 +8,7 @@ import numpy as np
 from enterprise.pulsar import FeatherPulsar
 
 from ..._types import Array
-from ...pta.aliases import set_private_aliases
+from ...pta.signals.aliases import set_private_aliases
 from ..opening import reading
 
 __all__ = ["read_h5pulsar"]

@@ -14,8 +14,8 @@ from enterprise_extensions import blocks, model_utils
 from ..._types import Params
 from ..._validation import MAX_FREQUENCIES, check_count, listing
 from ..._warn import warn
-from ..common import check_names
-from ..parameters import Parameters, warn_of_unused
+from ..parameters.values import Parameters, warn_of_unused
+from ..signals.common import check_names
 from .description import PulsarNoise, describe, respelled, stand_ins
 from .normalization import NORMALIZATIONS, choose_normalization
 from .signals import SWITCHED_OFF, noise_signals

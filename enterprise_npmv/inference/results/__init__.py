@@ -1,1 +1,0 @@
-"""The results of long runs, which can be saved."""

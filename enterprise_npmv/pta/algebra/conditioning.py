@@ -1,0 +1,69 @@
+"""The linear algebra of each draw: marginalizing over the columns whose priors are sampled.
+
+P is the fixed noise K plus the columns T with their variances, and F is the first columns of T.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._types import Array
+
+__all__ = ["marginalize_others", "marginalize_targets"]
+
+_HUGE = 1e150  # stands in for infinity: it swamps any product of a basis, and its square is still finite
+
+
+def marginalize_others(grams: Sequence[Array], data: Sequence[Array], variances: Array, count: int) -> Array:
+    """Return FᵀP⁻¹[F, r] for each pulsar, where P leaves out the `count` columns F themselves.
+
+    `grams` are TᵀK⁻¹T, and `data` is TᵀK⁻¹r with one column per r. `variances` has a row for each pulsar, which starts
+    with those of its other columns.
+    """
+    border = count + data[0].shape[1]
+    own, absorbed = np.empty((len(grams), count, border)), np.zeros((len(grams), count, border))
+    precisions, corner = _precisions(variances), _HUGE * np.eye(border)
+    for row, (gram, products) in enumerate(zip(grams, data, strict=True)):
+        own[row, :, :count], own[row, :, count:] = gram[:count, :count], products[:count]
+        if not (others := len(gram) - count):
+            continue
+        # Factoring a bordered matrix leaves L⁻¹ times the border in its place. Only one triangle is read.
+        bordered = np.empty((others + border, others + border))
+        halves = bordered[:others, others:]
+        bordered[:others, :others], bordered[others:, others:] = gram[count:, count:], corner
+        halves[:, :count], halves[:, count:] = gram[count:, :count], products[count:]
+        bordered.ravel()[:: others + border + 1][:others] += precisions[row, :others]
+        if lapack.dpotrf(bordered.T, lower=True, overwrite_a=True, clean=False)[1]:
+            sides = np.hstack([gram[count:, :count], products[count:]])
+            absorbed[row] = sides[:, :count].T @ _solve_by_lu(gram[count:, count:], precisions[row, :others], sides)
+        else:
+            np.matmul(halves[:, :count].T, halves, out=absorbed[row])
+    return own - absorbed
+
+
+def marginalize_targets(own: Array, variances: Array) -> tuple[Array, Array]:
+    """Return X = FᵀP⁻¹r and Z = FᵀP⁻¹F, from the result of `marginalize_others` and the variances of F.
+
+    For A = FᵀP⁻¹F without those variances, φ⁻¹(φ⁻¹ + A)⁻¹A has none of the cancellation of A − A(φ⁻¹ + A)⁻¹A.
+    """
+    count, precisions = own.shape[1], _precisions(variances)
+    systems, solved = own[:, :, :count].copy(), own.transpose(0, 2, 1).copy()  # each pulsar's in LAPACK's order
+    np.einsum("pii->pi", systems)[:] += precisions
+    for row, (system, sides) in enumerate(zip(systems, solved, strict=True)):
+        if lapack.dposv(system.T, sides.T, lower=True, overwrite_a=True, overwrite_b=True)[2]:
+            sides[:] = _solve_by_lu(own[row, :, :count], precisions[row], own[row]).T
+    solved *= precisions[:, None, :]
+    Z = solved[:, :count]
+    return solved[:, count:].transpose(0, 2, 1), (Z + Z.transpose(0, 2, 1)) / 2
+
+
+def _precisions(variances: Array) -> Array:
+    return 1 / np.maximum(variances, 1 / _HUGE)
+
+
+def _solve_by_lu(gram: Array, precisions: Array, sides: Array) -> Array:
+    """Do without the Cholesky factor: under a huge variance, rounding can leave nearly equal columns indefinite."""
+    system = gram + np.diag(precisions)
+    scale = np.abs(system.diagonal())[:, None] ** -0.5
+    return scale * np.linalg.solve(system * scale * scale.T, scale * sides)

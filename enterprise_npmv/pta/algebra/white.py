@@ -1,0 +1,115 @@
+"""White noise: a variance per TOA, plus jitter that is common to the TOAs of an epoch (ECORR)."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..._types import Array
+from ..parameters.values import Values
+from ..signals.processes import arguments, detached, names_of
+from .harmonics import complete_gram
+
+__all__ = ["WhiteNoise", "read_white_noise"]
+
+_STRIP = 256  # TOAs scaled at a time, which stay in the cache and spare a second copy of the columns
+
+
+class WhiteNoise:
+    """The covariance N = diag(variances) + UUᵀ, where U has one sparse column per epoch."""
+
+    def __init__(self, variances: Array, epochs: Sequence[Array] = (), jitters: Sequence[float] = ()) -> None:
+        self.variances, self._epochs, self._jitters = variances, epochs, jitters
+
+    def with_epochs(self, epochs: Sequence[Array], jitters: Sequence[float]) -> "WhiteNoise":
+        """Return this noise with more jitter."""
+        return WhiteNoise(self.variances, [*self._epochs, *epochs], [*self._jitters, *jitters])
+
+    def solve(self, columns: Array) -> Array:
+        """Return N⁻¹ · columns."""
+        solved = columns / self.variances[:, None]
+        if self._epochs:
+            solved -= self._weighted @ self._inner.solve(self._jitter.T @ solved)
+        return solved
+
+    def gram(self, columns: Array) -> Array:
+        """Return columnsᵀ · N⁻¹ · columns, in half the time that `solve` and a product would take."""
+        upper, scale = np.zeros((columns.shape[1],) * 2, order="F"), self.variances[:, None] ** -0.5
+        for start in range(0, len(columns), _STRIP):
+            strip = columns[start : start + _STRIP] * scale[start : start + _STRIP]
+            upper = blas.dsyrk(1.0, strip.T, 1.0, upper, overwrite_c=True)
+        gram = np.add(upper, upper.T, order="C")
+        np.fill_diagonal(gram, upper.diagonal())
+        return self._less_jitter(gram, columns)
+
+    def harmonic_gram(self, columns: Array, widths: list[int]) -> Array:
+        """Return the same for columns that end in the probes and then the waves of series of these `widths`."""
+        leading = columns[:, : columns.shape[1] - sum(widths)] / self.variances[:, None]
+        gram = complete_gram(leading.T @ columns, widths)
+        return self._less_jitter((gram + gram.T) / 2, columns)
+
+    def _less_jitter(self, gram: Array, columns: Array) -> Array:
+        if self._epochs:
+            by_epoch = self._weighted.T @ columns
+            gram -= by_epoch.T @ self._inner.solve(by_epoch)
+        return gram
+
+    def multiply(self, columns: Array) -> Array:
+        """Return N · columns."""
+        return self.variances[:, None] * columns + self._jitter @ (self._jitter.T @ columns)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        toas, epochs = self._jitter.shape
+        return np.sqrt(self.variances) * rng.standard_normal(toas) + self._jitter @ rng.standard_normal(epochs)
+
+    @cached_property
+    def _jitter(self) -> sparse.csc_array:
+        sizes = [len(epoch) for epoch in self._epochs]
+        rows = np.concatenate([np.empty(0, dtype=int), *self._epochs])
+        entries = np.repeat(np.sqrt(self._jitters), sizes), rows, np.cumsum([0, *sizes])
+        return sparse.csc_array(entries, shape=(len(self.variances), len(sizes)))
+
+    @cached_property
+    def _weighted(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags_array(1 / self.variances) @ self._jitter)
+
+    @cached_property
+    def _inner(self) -> SuperLU:
+        return splu(sparse.csc_matrix(sparse.eye_array(len(self._epochs)) + self._jitter.T @ self._weighted))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WhiteNoise, (self.variances, self._epochs, self._jitters)  # SuperLU cannot be pickled
+
+
+def read_white_noise(signals: Sequence[Any], values: Values, pulsar: str, toas: int) -> WhiteNoise:
+    """Return the sum of one pulsar's white-noise signals."""
+    variances = np.zeros(toas)
+    epochs: list[Array] = []
+    jitters: list[float] = []
+    for signal in signals:
+        params = arguments(values, names_of(signal))
+        if type(signal).__qualname__.startswith("EcorrKernelNoise.<locals>"):  # the same noise for all its methods
+            members, sizes = signal._get_jvecs(params) if names_of(signal) else ([], [])
+        else:
+            matrix = detached(signal).get_ndiag(params)
+            if isinstance(matrix, np.ndarray) and matrix.ndim == 1:
+                variances += np.asarray(matrix)
+                continue
+            if not hasattr(matrix, "_jvec"):
+                raise ValueError(
+                    f"cannot handle the white noise {signal.name}, a {type(matrix).__name__}; "
+                    "write its correlated part as ECORR or as a basis process"
+                )
+            variances += np.asarray(matrix._nvec)
+            members, sizes = [np.arange(toas)[member] for member in matrix._slices], matrix._jvec
+        for member, size in zip(members, sizes, strict=True):
+            if len(member) > 1:  # enterprise gives a lone TOA no jitter
+                epochs.append(member)
+                jitters.append(size)
+    if not (np.isfinite(variances).all() and variances.min() > 0 and np.isfinite(jitters).all()):
+        raise ValueError(f"the white noise of {pulsar} is not positive and finite for every TOA; check its EFAC values")
+    return WhiteNoise(variances, epochs, jitters)

@@ -1,0 +1,238 @@
+"""Turns what a user passes as parameters into one complete, checked set of values."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._types import Array, Params
+from ..._validation import listing
+from ..._warn import warn
+from .names import describes_noise, has_no_effect, may_be_minus_infinity, other_equad, spellings
+
+__all__ = ["OwnValues", "Parameters", "Values", "pulsar_of", "warn_of_unused"]
+
+# Vectors are tuples, so that a selection of values can be compared with `==`.
+Values: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class OwnValues:
+    """Stands for constants of one name and different values. Each signal then keeps its own, as in enterprise."""
+
+    values: tuple[Any, ...]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """Return the values, for hashes and records."""
+        return np.array(self.values, dtype=dtype)
+
+
+class Parameters:
+    """The sampled parameters and the constants of an enterprise PTA."""
+
+    def __init__(self, pta: Any, common_name: str | None = None, only: Collection[str] | None = None) -> None:
+        """`only` restricts them to the names that some part of the model needs."""
+        self._sampled_objects = [parameter for parameter in pta.params if only is None or parameter.name in only]
+        self.sampled: dict[str, int | None] = {parameter.name: parameter.size for parameter in self._sampled_objects}
+        self.flat_names: list[str] = list(pta.param_names)
+        by_name: dict[str, dict[Any, None]] = {}
+        for collection in pta.pulsarmodels:
+            for signal in collection.signals:
+                for parameter in signal._params.values():
+                    if parameter.name not in self.sampled and (only is None or parameter.name in only):
+                        by_name.setdefault(parameter.name, {})[parameter] = None
+        self._constants = {name: next(iter(constants)) for name, constants in by_name.items()}
+        self._namesakes = {name: list(constants) for name, constants in by_name.items() if len(constants) > 1}
+        self._known = {*self.sampled, *self.flat_names, *self._constants}
+        self._common_name = common_name
+        # A part of the model cannot tell what the whole lacks.
+        self._pulsars = {model.psrname: pulsar_of(model) for model in pta.pulsarmodels} if only is None else None
+        self._latest: tuple[tuple[str, ...], dict[str, int], list[str]] | None = None
+
+    def constants(self) -> Values:
+        """Return the constants as they stand now; None marks one that was never set."""
+        values = {name: constant.value for name, constant in self._constants.items()}
+        if not set(map(type, values.values())) <= {float, np.float64}:
+            values = {name: _comparable(value) for name, value in values.items()}
+        for name, constants in self._namesakes.items():
+            own = tuple(_comparable(constant.value) for constant in constants)
+            if len(set(own)) > 1:
+                values[name] = None if None in own else OwnValues(own)
+        return values
+
+    @property
+    def fallbacks(self) -> Values:
+        """The values of those sampled parameters that have one. As in enterprise, it holds if no other is given."""
+        return {parameter.name: parameter.value for parameter in self._sampled_objects if hasattr(parameter, "value")}
+
+    def resolve(self, params: Params, *, quiet: bool = False) -> Values:
+        """Return a value for every parameter and constant. As in enterprise, `params` wins over a constant."""
+        if not hasattr(params, "keys"):
+            raise TypeError(f"params must map names to values, not be a {type(params).__name__}; see pta.map_params")
+        given, values = dict(params), self.constants()
+        if not self.sampled.keys() <= given.keys() <= self._known:
+            entries, found = list(given.values()), self.columns(list(given), "params", quiet=True)
+            if not quiet:
+                warn_of_unused(self.unused(given), "params")
+            given = {name: entries[column] for name, column in found.items()}
+            if not self.sampled.keys() <= given.keys():
+                given |= self._fallen_back(found)
+
+        overridden = []
+        for name in values.keys() & given.keys():
+            if isinstance(entry := given[name], float) and isinstance(values[name], float) and entry == values[name]:
+                continue  # as are hundreds, when params holds the whole noise file
+            if entry is not None and not isinstance(entry, OwnValues):
+                own = values[name].values if isinstance(values[name], OwnValues) else (values[name],)
+                values[name] = value = _checked(name, entry, len(own[0]) if isinstance(own[0], tuple) else None)
+                if own not in ((None,), (value,)) and not np.allclose(value, own, rtol=1e-9, atol=0):
+                    overridden.append(name)
+        if overridden and not quiet:
+            warn(f"the given values replace the model's constants {listing(sorted(overridden))}")
+        if None in values.values():
+            raise ValueError(
+                f"the model's constants {listing([name for name, value in values.items() if value is None])} were "
+                "never set; pass a noise dictionary that has them when building the model"
+            )
+
+        for name, size in self.sampled.items():
+            entry = given[name] if name in given else [given[f"{name}_{index}"] for index in range(size or 0)]
+            values[name] = _checked(name, entry, size)
+        return values
+
+    def as_params(self, values: Values) -> dict[str, Any]:
+        """Return what `resolve` turns into these values, in the form of `pta.map_params`."""
+        constants = self.constants()
+        given = {name: value for name, value in values.items() if name in self.sampled or value != constants[name]}
+        return {name: np.array(value) if isinstance(value, tuple) else value for name, value in given.items()}
+
+    def changed(self, values: Values, changes: Params) -> Values:
+        """Return `values` with some of them replaced."""
+        names, entries = list(changes.keys()), [changes[name] for name in changes.keys()]  # noqa: SIM118
+        given = {name: entries[column] for name, column in self.locate(names).items()}
+        if names and not given:
+            raise ValueError(f"none of {listing(names)} is a parameter of the model")
+        merged = values | given
+        for name, size in self.sampled.items():
+            if size and name not in given:
+                merged[name] = [given.get(f"{name}_{i}", old) for i, old in enumerate(np.atleast_1d(values[name]))]
+        return self.resolve(merged, quiet=True)
+
+    def columns(self, names: Sequence[str], source: str, *, quiet: bool = False) -> dict[str, int]:
+        """Return `locate(names)`, if every sampled parameter is there, and warn of noise that the model lacks."""
+        found = self.locate(names)
+        fallen_back = self._fallen_back(found)
+        missing = [
+            element
+            for name, size in self.sampled.items()
+            if name not in found and name not in fallen_back
+            for element in ([f"{name}_{index}" for index in range(size)] if size else [name])
+            if element not in found
+        ]
+        if missing:
+            advice = "give a value for every sampled parameter of the model"
+            if missing == [f"{self._common_name}_gamma"]:
+                advice = "pass it, or build the model with gamma_common=13/3"
+            elif {name.lower() for name in missing} & {str(name).lower() for name in names}:
+                advice = "it has such names in another letter case, so spell them as the model does"
+            raise ValueError(f"{source} lacks {listing(missing, 20)}; {advice}")
+        if not quiet:
+            warn_of_unused(self.unused(names), source)
+            spare = {parameter.name for parameter in self._sampled_objects if getattr(parameter, "is_spare", False)}
+            if kept := [name for name in fallen_back if name not in spare]:
+                warn(f"{source} lacks {listing(kept)}, which stay at their noise values")
+        return found
+
+    def locate(self, names: Sequence[str]) -> dict[str, int]:
+        """Return where the model's names stand in `names`, in enterprise's, discovery's or the old spelling.
+
+        Beside `nmodel`, the name of a constant that is set belongs to another model of a HyperModel, and is left out.
+        """
+        found = self._match(names)[0]
+        constants = self.constants() if "nmodel" in names else {}
+        return {name: column for name, column in found.items() if constants.get(name) is None}
+
+    def unused(self, given: Sequence[str] | Params) -> list[str]:
+        """Return the names that stand for noise of these pulsars, and that the model has no parameter for.
+
+        With values, those that say that the noise is absent do not count. Nothing counts beside `nmodel`, since
+        a HyperModel's chain holds the parameters of all its models.
+        """
+        unused = [] if "nmodel" in given else self._match(list(given))[1]
+        if not isinstance(given, Mapping):
+            return list(unused)
+        # A process whose amplitude is zero has no use for its index either.
+        absent = [name for name in unused if has_no_effect(name, given[name])]
+        idle = tuple(name.removesuffix("log10_A") for name in absent if name.endswith("_log10_A"))
+        return [name for name in unused if name not in absent and not name.startswith(idle)]
+
+    def _fallen_back(self, found: Collection[str]) -> Values:
+        return {name: value for name, value in self.fallbacks.items() if name not in found and f"{name}_0" not in found}
+
+    def _match(self, names: Sequence[str]) -> tuple[dict[str, int], list[str]]:
+        """Return the column of each of the model's names, and the other names that describe noise."""
+        if self._latest is not None and self._latest[0] == tuple(names):
+            return self._latest[1:]
+        found = {name: column for column, name in enumerate(names) if name in self._known}
+        # Beside the common process under its own name, "crn" may well be another process, and is no reason to
+        # replace a constant.
+        beside = any(name.startswith(f"{self._common_name}_") for name in found)
+        others = []
+        for column, name in enumerate(names):
+            if name not in self._known and isinstance(name, str):
+                options = spellings(name)
+                if name.startswith("crn_") and self._common_name is not None:
+                    common = self._common_name + options[0][3:]
+                    options += [] if beside and common in self._constants else [common]
+                if match := next((option for option in options if option in self._known), None):
+                    found.setdefault(match, column)
+                elif not (name.endswith("_n_earth") and "n_earth" in self._known):  # a pulsar's own fit of it
+                    others.append((name, options[0]))
+        unused = [
+            name
+            for name, spelled in others
+            if self._pulsars and other_equad(spelled) not in found and describes_noise(spelled, self._pulsars)
+        ]
+        self._latest = tuple(names), found, unused
+        return found, unused
+
+
+def warn_of_unused(names: Sequence[str], source: str) -> None:
+    """Warn, if there are any, of the names from `Parameters.unused`."""
+    if names:
+        warn(
+            f"the model does not use {listing(names)} from {source}. Noise that the model lacks makes the p-value "
+            "wrong: add it to the model, or leave these values out"
+        )
+
+
+def pulsar_of(collection: Any) -> Any:
+    """Return the enterprise pulsar that a signal collection was built on, or None if no signal has kept it."""
+    for signal in collection.signals:
+        for held in vars(signal).values():
+            for function in held.values() if isinstance(held, dict) else [held]:
+                if (psr := getattr(function, "_psr", None)) is not None:
+                    return psr
+    return None
+
+
+def _comparable(value: Any) -> Any:
+    if not isinstance(value, list | np.ndarray):
+        return value
+    return tuple(value) if np.ndim(value) else float(np.asarray(value))
+
+
+def _checked(name: str, entry: Any, size: int | None) -> float | tuple[float, ...]:
+    if size is None and isinstance(entry, float) and math.isfinite(entry):
+        return float(entry)
+    try:
+        numbers = np.array(entry, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise ValueError(f"parameter {name} must be numeric, not {entry!r}") from None
+    if numbers.size != (size or 1):
+        raise ValueError(f"parameter {name} needs {size or 1} value(s), and has {numbers.size}")
+    if not (np.isfinite(numbers) | (np.isneginf(numbers) & may_be_minus_infinity(name))).all():
+        raise ValueError(f"parameter {name} is not finite: {entry!r}")
+    return tuple(numbers.tolist()) if numbers.size > 1 else float(numbers[0])

@@ -1,0 +1,1 @@
+"""A pulsar and an array as X and Z, and as the sampler's G and d."""

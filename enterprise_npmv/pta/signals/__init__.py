@@ -1,0 +1,1 @@
+"""enterprise's signals, read without their caches. Only this package touches their private attributes."""

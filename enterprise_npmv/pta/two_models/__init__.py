@@ -1,0 +1,1 @@
+"""Two PTAs on the same data, as `DetectionStatistic` compares them."""

@@ -1,0 +1,55 @@
+"""Opens saved results."""
+
+import os
+from typing import Any, TypeAlias, get_args
+
+from ..io.results import read_results
+from .base import Results
+from .calibrated import CalibratedDetection
+from .correlations import BinnedCorrelations, PatternFit, Spectrum
+from .empirical import EmpiricalNull
+from .marginalized import MarginalizedDetection
+from .marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
+
+__all__ = ["load_results"]
+
+Saved: TypeAlias = (
+    MarginalizedDetection
+    | CalibratedDetection
+    | EmpiricalNull
+    | PatternFit
+    | BinnedCorrelations
+    | Spectrum
+    | MarginalizedFit
+    | MarginalizedBins
+    | MarginalizedSpectrum
+)
+
+_KINDS: dict[str, type[Saved]] = {kind.kind: kind for kind in get_args(Saved)}
+
+
+def load_results(path: str | os.PathLike[str]) -> Saved | Results[Any]:
+    """Open a file that a result's `save`, or the command line's `--output`, wrote in this or an earlier release.
+
+    Parameters
+    ----------
+    path : path
+        The JSON file.
+
+    Returns
+    -------
+    result
+        An object of the class that was saved, such as `MarginalizedDetection`, `EmpiricalNull` or `PatternFit`,
+        or `Results` with several of them by name.
+
+    Examples
+    --------
+    >>> stat.detect_marginalized(chain, statistic=["dfcc", "npmv"]).save("run.json")
+    >>> load_results("run.json")["npmv"].p_value
+    """
+    document = read_results(path)
+    try:
+        found = {name: _KINDS[stored["kind"]]._from_dict(stored) for name, stored in document["statistics"].items()}
+        return Results(found) if document["several"] else next(iter(found.values()))
+    except (KeyError, StopIteration, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(f"{path} is incomplete or damaged: {error!r}") from None

@@ -1,0 +1,150 @@
+"""Fits, bins and the spectrum over the draws of a posterior."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from .._types import Array
+from ..pairs.measures import mixture
+from .correlations import BinnedCorrelations, PatternFit, Spectrum
+
+__all__ = ["MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"]
+
+_DRAW_AXES = {"burn": "", "rows": "d", "draw_errors": "dn"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarginalizedFit(PatternFit):
+    """A `PatternFit` over posterior draws, from `OptimalStatistic.fit_marginalized`.
+
+    `amplitudes` and `chi_squared` are means over the draws, each in units of its own A². `covariance` and `errors`
+    hold both each draw's own error and the spread between draws.
+
+    Attributes
+    ----------
+    rows : ndarray
+        The draws, counted from the chain's first row.
+    burn : int
+        How many rows were not drawn from.
+    draw_amplitudes, draw_errors, draw_chi_squared : ndarray
+        One row for each draw.
+
+    Examples
+    --------
+    >>> fit = stat.fit_marginalized(chain, patterns=["monopole", "hd"], N=200, seed=0)
+    >>> fit.amplitudes, fit.errors, fit.draw_amplitudes.std(axis=0)
+    """
+
+    kind = "marginalized_pattern_fit"
+    _axes: ClassVar = PatternFit._axes | _DRAW_AXES | {"draw_amplitudes": "dn", "draw_chi_squared": "d"}
+
+    burn: int
+    rows: Array
+    draw_amplitudes: Array
+    draw_errors: Array
+    draw_chi_squared: Array
+
+    @classmethod
+    def _from_draws(cls, table: Array, **known: Any) -> "MarginalizedFit":
+        estimates, shared = _combined(table, len(known["patterns"]))
+        return cls(amplitudes=estimates.mean(axis=0), draw_amplitudes=estimates, **shared, **known)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarginalizedBins(BinnedCorrelations):
+    """`BinnedCorrelations` over posterior draws, from `OptimalStatistic.binned_marginalized`.
+
+    `values`, `chi_squared` and `p_value` are means over the draws, each in units of its own spectrum. `covariance`
+    and `errors` hold both each draw's own error and the spread between draws.
+
+    Attributes
+    ----------
+    rows : ndarray
+        The draws, counted from the chain's first row.
+    burn : int
+        How many rows were not drawn from.
+    draw_values, draw_errors, draw_chi_squared : ndarray
+        One row for each draw.
+
+    Examples
+    --------
+    >>> binned = stat.binned_marginalized(chain, bins=15, N=200, seed=0)
+    >>> binned.values, binned.errors, binned.p_value
+    """
+
+    kind = "marginalized_binned_correlations"
+    _axes: ClassVar = BinnedCorrelations._axes | _DRAW_AXES | {"draw_values": "dn", "draw_chi_squared": "d"}
+
+    burn: int
+    rows: Array
+    draw_values: Array
+    draw_errors: Array
+    draw_chi_squared: Array
+
+    @property
+    def p_value(self) -> float:
+        """The posterior predictive p-value of χ²: the mean of the draws' p-values."""
+        return float(special.chdtrc(self.degrees_of_freedom, self.draw_chi_squared).mean())
+
+    @classmethod
+    def _from_draws(cls, table: Array, **known: Any) -> "MarginalizedBins":
+        estimates, shared = _combined(table, known["angles"].size)
+        return cls(values=estimates.mean(axis=0), draw_values=estimates, **shared, **known)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarginalizedSpectrum(Spectrum):
+    """A `Spectrum` over posterior draws, from `OptimalStatistic.spectrum_marginalized`.
+
+    `power` and `model_power` are means over the draws. `errors` hold both each draw's own error and the spread
+    between draws.
+
+    Attributes
+    ----------
+    rows : ndarray
+        The draws, counted from the chain's first row.
+    burn : int
+        How many rows were not drawn from.
+    draw_power, draw_errors, draw_model_power : ndarray
+        One row for each draw.
+
+    Examples
+    --------
+    >>> spectrum = stat.spectrum_marginalized(chain, N=200, seed=0)
+    >>> spectrum.power, spectrum.errors
+    """
+
+    kind = "marginalized_spectrum"
+    _axes: ClassVar = Spectrum._axes | _DRAW_AXES | {"draw_power": "dn", "draw_model_power": "dn"}
+
+    burn: int
+    rows: Array
+    draw_power: Array
+    draw_errors: Array
+    draw_model_power: Array
+
+    @classmethod
+    def _from_draws(cls, table: Array, **known: Any) -> "MarginalizedSpectrum":
+        power, errors, model_power = np.split(table, 3, axis=1)
+        return cls(
+            power=power.mean(axis=0),
+            errors=np.sqrt((errors**2).mean(axis=0) + power.var(axis=0)),
+            model_power=model_power.mean(axis=0),
+            draw_power=power,
+            draw_errors=errors,
+            draw_model_power=model_power,
+            **known,
+        )
+
+
+def _combined(table: Array, size: int) -> tuple[Array, dict[str, Any]]:
+    """Return each draw's estimates, and the fields that fits and bins share."""
+    draws = mixture(table, size)
+    return draws.estimates, {
+        "covariance": draws.covariance,
+        "chi_squared": float(draws.chi_squared.mean()),
+        "draw_errors": draws.errors,
+        "draw_chi_squared": draws.chi_squared,
+    }

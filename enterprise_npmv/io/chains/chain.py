@@ -31,8 +31,11 @@ class Chain:
         One name a column. None if the source has none; `samples` then keeps every column.
     burn : int, default 0
         How many rows are dropped by default, over all runs.
-    log_posterior : array of shape (rows,), optional
-        None if the source has none.
+    log_posterior, log_likelihood : array of shape (rows,), optional
+        Natural logarithms, each up to a constant. None if the source has none.
+    weights : array of shape (rows,), optional
+        Each row's share of the posterior, as nested samplers give it: finite, not negative and not a logarithm.
+        Only their ratios matter. None means that all rows count alike.
     diagnostics : dict, optional
         What the sampler reported, such as effective sizes, as plain JSON values. It is saved with the chain.
 
@@ -49,6 +52,8 @@ class Chain:
     names: list[str] | None
     burn: int = 0
     log_posterior: Array | None = field(default=None, kw_only=True)
+    log_likelihood: Array | None = field(default=None, kw_only=True)
+    weights: Array | None = field(default=None, kw_only=True)
     diagnostics: dict[str, Any] = field(default_factory=dict, kw_only=True)
     # (rows, burn-in) of each run where there are several, and the model picked when the chain was read.
     _runs: tuple[tuple[int, int], ...] = field(default=(), kw_only=True)
@@ -64,8 +69,13 @@ class Chain:
             object.__setattr__(self, "names", [str(name).strip() for name in self.names])
             if len(self.names) != samples.shape[1]:
                 raise ValueError(f"{len(self.names)} names for {samples.shape[1]} columns; give one name a column")
-        if self.log_posterior is not None and np.shape(self.log_posterior) != (len(samples),):
-            raise ValueError(f"log_posterior must hold one value for each of the {len(samples)} rows")
+        for name in ("log_posterior", "log_likelihood", "weights"):
+            if (column := getattr(self, name)) is not None:
+                if np.shape(column) != (len(samples),):
+                    raise ValueError(f"{name} must hold one value for each of the {len(samples)} rows")
+                object.__setattr__(self, name, np.asarray(column, dtype=float))
+        if self.weights is not None:
+            _check_weights(self.weights)
         if self._runs and np.sum(self._runs, axis=0).tolist() != [len(samples), self.burn]:
             raise ValueError("the rows and burn-in of a chain of several runs are fixed; pass burn= to read_chain")
 
@@ -74,6 +84,8 @@ class Chain:
         parts = [f"{rows} rows", f"{width} {'unnamed columns' if self.names is None else 'parameters'}"]
         if self._runs:
             parts.append(f"{len(self._runs)} runs")
+        if self.weights is not None:
+            parts.append("weighted")
         parts.append(f"burn={self.burn}")
         if self._model is not None:
             parts.append(f"nmodel={self._model}")
@@ -135,7 +147,51 @@ class Chain:
                 raise ValueError(f"a burn-in of {dropped} leaves none of the {length} rows of {run}; lower burn")
             pieces.append(np.arange(start + dropped, start + length))
             start += length
-        return self._rows_of_model(np.concatenate(pieces), self._model if nmodel is None else nmodel)
+        rows = self._rows_of_model(np.concatenate(pieces), self._model if nmodel is None else nmodel)
+        if self.weights is not None and not self.weights[rows].any():
+            raise ValueError("every usable row of the chain has a weight of zero; lower burn, or pick another nmodel")
+        return rows
+
+    def best_fit(self, burn: Burn = None, nmodel: int | None = None) -> dict[str, float]:
+        """Return the usable row of the highest posterior, as the `params` that `detect` takes.
+
+        Rows whose log posterior is not finite, or whose weight is zero, are passed over.
+
+        Parameters
+        ----------
+        burn, nmodel : optional
+            As for `usable_rows`.
+
+        Returns
+        -------
+        dict
+            One value for each of `names`.
+
+        Raises
+        ------
+        ValueError
+            If the chain has no names or no log posterior. A log likelihood alone does not tell the best row.
+
+        Examples
+        --------
+        >>> Chain([[-14.9], [-14.6], [-14.7]], ["gw_log10_A"], burn=1, log_posterior=[9.0, 2.0, 3.0]).best_fit()
+        {'gw_log10_A': -14.7}
+        """
+        if self.names is None:
+            raise ValueError("a chain needs names to give its best fit; read it with read_chain(path, names=...)")
+        if self.log_posterior is None:
+            way_out = "add a column log_posterior, or give the parameter values themselves"
+            if self.log_likelihood is not None:
+                way_out = "it has the log likelihood, so add a column log_prior (zeros, if every prior is uniform)"
+            raise ValueError(f"the chain has no log posterior, so its best fit is unknown; {way_out}")
+        rows = self.usable_rows(burn, nmodel)
+        if self.weights is not None:
+            rows = rows[self.weights[rows] > 0]
+        rows = rows[np.isfinite(self.log_posterior[rows])]
+        if not rows.size:
+            raise ValueError("no usable row of the chain has a finite log posterior; check the sampler's output")
+        best = rows[self.log_posterior[rows].argmax()]
+        return dict(zip(self.names, self.samples[best].tolist(), strict=True))
 
     def save(self, folder: str | os.PathLike[str]) -> Path | None:
         """Write a folder that `read_chain` and la_forge open, with every number exact.
@@ -199,6 +255,16 @@ class Chain:
         if wanted not in present.tolist():
             raise ValueError(f"no row after the burn-in has nmodel={wanted!r}; pick from {listing}")
         return rows[models == wanted]
+
+
+def _check_weights(weights: Array) -> None:
+    if (bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))).size:
+        raise ValueError(
+            f"the weight of row {bad[0]} is {weights[bad[0]]}; weights must be finite and not negative, so "
+            "exponentiate them if they are logarithms"
+        )
+    if not weights.any():
+        raise ValueError("every weight is zero; give weights=None if all rows count alike")
 
 
 def _burn_rows(burn: Any, length: int) -> int:

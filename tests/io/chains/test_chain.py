@@ -54,3 +54,55 @@ def test_shapes_must_agree():
 
 def test_repr_summarizes():
     assert repr(chain_of(100, burn=25)) == "Chain(100 rows, 2 parameters, burn=25)"
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ([1, -2, 1], "row 1 is -2.0.*logarithms"),
+        ([1, 1, np.nan], "row 2 is nan"),
+        ([np.inf, 1, 1], "row 0 is inf"),
+        ([0, 0, 0], "every weight is zero"),
+        ([1, 1], "each of the 3 rows"),
+    ],
+)
+def test_weights_are_finite_and_not_negative(weights, message):
+    with pytest.raises(ValueError, match=message):
+        Chain(np.zeros((3, 1)), ["a"], weights=weights)
+
+
+def test_the_usable_rows_must_have_some_weight():
+    chain = Chain(np.zeros((3, 1)), ["a"], weights=[1, 2, 0])
+    assert chain.weights[chain.usable_rows(burn=1)].tolist() == [2, 0]
+    with pytest.raises(ValueError, match="weight of zero"):
+        chain.usable_rows(burn=2)
+
+
+def test_the_best_fit_is_the_highest_of_the_rows_that_count():
+    chain = Chain(
+        np.c_[np.arange(7), [0, 0, 0, 0, 0, 0, 1]],
+        ["a", "nmodel"],
+        burn=1,
+        log_posterior=[9, np.nan, 8, 3, 2, np.inf, 7],
+        log_likelihood=[0, 0, 0, 0, 9, 0, 0],
+        weights=[1, 1, 0, 1, 5, 1, 1],
+    )
+    assert chain.best_fit(nmodel=0) == {"a": 3, "nmodel": 0}
+    assert chain.best_fit(nmodel=1) == {"a": 6, "nmodel": 1}
+    assert chain.best_fit(burn=0, nmodel=0)["a"] == 0
+    with pytest.raises(ValueError, match="mixes models"):
+        chain.best_fit()
+
+
+@pytest.mark.parametrize(
+    ("chain", "message"),
+    [
+        (Chain([[1.0]], ["a"]), "no log posterior"),
+        (Chain([[1.0]], ["a"], log_likelihood=[1]), "add a column log_prior"),
+        (Chain([[1.0], [2.0]], ["a"], log_posterior=[np.nan, -np.inf]), "finite log posterior"),
+        (Chain([[1.0]], None, log_posterior=[1]), "needs names"),
+    ],
+)
+def test_an_unknown_best_fit_is_an_error(chain, message):
+    with pytest.raises(ValueError, match=message):
+        chain.best_fit()

@@ -30,8 +30,8 @@ _UNAPPLIED_FLAGS = {"-radd", "-dmo", "-pnadd"}
 _NEEDLESS_ADVICE = re.compile("UNITS TCB|from TCB to TDB|T2 binary model|TZRMJD is not set")
 
 
-def read_par_tim(par_path: Path, tim_path: Path) -> tuple[Any, float]:
-    """Return an enterprise pulsar, with the ephemeris and clock that the par file names, and its spin period."""
+def read_par_tim(par_path: Path, tim_path: Path, ephemeris: str | None) -> tuple[Any, float]:
+    """Return an enterprise pulsar and its spin period. Without `ephemeris`, the par file names it."""
     with redirect_stdout(sys.stderr):
         import_extra("pint.models", "pint", "reading par and tim files")
         from enterprise.pulsar import PintPulsar
@@ -49,7 +49,7 @@ def read_par_tim(par_path: Path, tim_path: Path) -> tuple[Any, float]:
         if set(sites.values()) != {"barycenter"}:  # PINT would apply the solar wind even there
             par.add_solar_system_defaults()
         model = _timing_model(par)
-        _load_ephemeris(model.EPHEM.value, par_path)
+        model.EPHEM.value = _load_ephemeris(ephemeris or model.EPHEM.value, par_path)
         with _blaming(f"{par_path} with {tim_path}"), _needing_clocks(tim_path, sorted(set(sites.values()))):
             from pint.toa import get_TOAs
 
@@ -57,7 +57,18 @@ def read_par_tim(par_path: Path, tim_path: Path) -> tuple[Any, float]:
             if "AbsPhase" not in model.components:
                 model.add_tzr_toa(toas)
             model.find_empty_masks(toas, freeze=True)  # a jump without TOAs would be a column of zeros
-            return PintPulsar(toas, model, planets=True), 1 / float(model.F0.value)
+            psr = PintPulsar(toas, model, planets=True)
+        _make_savable(psr)
+        return psr, 1 / float(model.F0.value)
+
+
+def _make_savable(psr: Any) -> None:
+    """Feather files take no long doubles, and need a position for each TOA even without proper motion."""
+    psr._designmatrix = np.array(psr._designmatrix, dtype=float)
+    psr._pos_t = np.array(np.broadcast_to(psr._pos_t, (len(psr.toas), 3)), dtype=float)
+    psr._pos = np.array(psr._pos, dtype=float)
+    psr._raj = float(psr._raj)
+    psr._decj = float(psr._decj)
 
 
 class _MissingFileError(ValueError):
@@ -180,20 +191,22 @@ def _barycentric_toas_to_tdb(tim: TimFile, sites: dict[str, str]) -> None:
             toa.settings["TIME"] += float(86400 * (np.longdouble(toa.columns[2]) - IFTE_MJD0) * (1 / IFTE_K - 1))
 
 
-def _load_ephemeris(name: str | None, par: Path) -> None:
+def _load_ephemeris(name: str | None, par: Path) -> str:
+    """Load the ephemeris of this name or file, and return the name by which PINT knows it."""
     from astropy.coordinates import solar_system_ephemeris
     from pint.solar_system_ephemerides import load_kernel
     from pint.toa import EPHEM_default
 
     name = name or EPHEM_default
+    is_file = name.lower().endswith(".bsp")
     try:
-        kernel = load_kernel(name, path=par.parent)
+        kernel = load_kernel(name, path=name if is_file else par.parent)
         if kernel is not True:  # PINT does not switch back to a local file that it has loaded before
             solar_system_ephemeris.set(str(kernel))
     except (OSError, ValueError) as error:
-        raise ValueError(
-            f"{par} needs the ephemeris {name}, which PINT could not get; put {name.lower()}.bsp beside the par file"
-        ) from error
+        way_out = "give a JPL kernel" if is_file else f"put {name.lower()}.bsp beside the par file"
+        raise ValueError(f"{par} needs the ephemeris {name}, which PINT could not get; {way_out}") from error
+    return name
 
 
 def _quiet_pint() -> None:

@@ -40,7 +40,7 @@ _HUGE_RATIO = 200  # red noise alone reaches tens of times the uncertainties
 _UNCONNECTED_PHASE, _UNCONNECTED_RATIO = 0.15, 10
 
 
-def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
+def read_pulsars(paths: Paths, *, allow_pickle: bool = False, ephemeris: str | Path | None = None) -> list[Any]:
     """Read enterprise pulsars, in the order given and by file name within a folder.
 
     Parameters
@@ -49,6 +49,9 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
         Files or folders. Files are feather, h5pulsar HDF5, par and tim pairs (these need the `pint` extra) or pickles.
     allow_pickle : bool, default False
         Open pickles too. A pickle runs code when it is opened, so allow only those you trust.
+    ephemeris : str or path, optional
+        The solar-system ephemeris for par and tim files, in place of the one that each par file names: a name such as
+        "DE440", or a `.bsp` file. Other formats hold finished residuals, so they are refused with it.
 
     Returns
     -------
@@ -67,7 +70,7 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
     Examples
     --------
     >>> psrs = read_pulsars("pulsars")  # doctest: +SKIP
-    >>> psrs = read_pulsars(["J1909-3744.par", "J1909-3744.tim"])  # doctest: +SKIP
+    >>> psrs = read_pulsars(["J1909-3744.par", "J1909-3744.tim"], ephemeris="DE440")  # doctest: +SKIP
     """
     files = [file for path in as_paths(paths, "pulsar") for file in _pulsar_files(path)]
     seen: set[Path] = set()
@@ -80,6 +83,7 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
         if file.resolve() in seen:
             raise ValueError(f"{file} is given twice; list each pulsar once")
         seen.add(file.resolve())
+    ephemeris = None if ephemeris is None else _checked_ephemeris(ephemeris, files)
     tims = pair_files(*([file for file in files if _kind(file) == kind] for kind in ("par", "tim")))
 
     psrs: list[Any] = []
@@ -87,7 +91,7 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
     unfitted = []
     with _each_warning_once():
         for file in files:
-            loaded, period = _read(file, tims)
+            loaded, period = _read(file, tims, ephemeris)
             for psr in loaded:
                 _check(psr, file)
                 if (first := origins.get(psr.name)) is not None:
@@ -104,6 +108,23 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False) -> list[Any]:
             "not describe the TOAs; check the par file's UNITS, which is TCB by default in tempo2, and its jumps"
         )
     return psrs
+
+
+def _checked_ephemeris(ephemeris: str | Path, files: list[Path]) -> str:
+    """Return the name of an ephemeris, or the full path of its file."""
+    if finished := [file for file in files if _kind(file) not in ("par", "tim")]:
+        raise ValueError(
+            f"the ephemeris cannot be chosen for {listing(finished, 3)}, whose residuals are already formed; give "
+            "par and tim files, or leave the ephemeris out"
+        )
+    if str(ephemeris).lower().endswith(".bsp"):
+        file = Path(ephemeris).expanduser()
+        if not file.is_file():
+            raise FileNotFoundError(f"the ephemeris {file} is no file; check the path")
+        return str(file.resolve())
+    if not isinstance(ephemeris, str) or not re.fullmatch(r"[A-Za-z][\w-]*", ephemeris):
+        raise ValueError(f"ephemeris must be a name such as 'DE440', or a .bsp file, not {ephemeris!r}")
+    return ephemeris
 
 
 @contextmanager
@@ -144,7 +165,7 @@ def _pulsar_files(path: Path) -> list[Path]:
     return files
 
 
-def _read(file: Path, tims: dict[Path, Path]) -> tuple[list[Any], float]:
+def _read(file: Path, tims: dict[Path, Path], ephemeris: str | None) -> tuple[list[Any], float]:
     """Return a file's pulsars, and the spin period, which is infinite where the file does not tell it."""
     # enterprise is imported only here, since that takes seconds and a mistaken path should not wait for it.
     match _kind(file):
@@ -159,7 +180,7 @@ def _read(file: Path, tims: dict[Path, Path]) -> tuple[list[Any], float]:
 
             return [read_h5pulsar(file)], math.inf
         case "par":
-            psr, period = read_par_tim(file, tims[file])
+            psr, period = read_par_tim(file, tims[file], ephemeris)
             return [psr], period
         case "pickle":
             with reading(file, "pickled pulsars"), redirect_stdout(sys.stderr), open(file, "rb") as stream:

@@ -238,3 +238,38 @@ def test_what_pint_cannot_do_is_refused_in_one_line_with_the_cause(tmp_path, mon
     with pytest.raises((ValueError, FileNotFoundError), match=message) as error:
         read(tmp_path, par, tim, loop="INCLUDE loop.tim")
     assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize("position", ["RAJ 06:00:00 1\nDECJ 30:00:00 1\n", "ELONG 90 1\nELAT 6.5 1\n"])
+def test_a_tcb_pulsar_without_proper_motion_survives_a_feather_file(tmp_path, position):
+    psr = read(tmp_path, re.sub(r"(RAJ|DECJ|UNITS).*\n", "", BY_TEMPO2) + position, TIM)
+    psr.to_feather(str(tmp_path / "a.feather"))
+    (again,) = read_pulsars(tmp_path / "a.feather")
+    for name in (*again.columns, *again.vector_columns, *again.tensor_columns, *again.metadata, "flags"):
+        np.testing.assert_equal(getattr(again, name), getattr(psr, name), err_msg=name)
+    np.testing.assert_allclose(again.pos_t, [psr.pos] * 4, atol=1e-6)
+
+
+def test_the_chosen_ephemeris_replaces_that_of_the_par_file(observatory):
+    par = BY_PINT.replace("F0 100", "F0 1")
+    tim = TIM.replace("2.0 @", "1e5 gbt")
+    named = read(observatory, par.replace("builtin", "DE421"), tim)
+    assert np.abs(read(observatory, par, tim).residuals - named.residuals).max() > 1e-6
+    (observatory / "Mine.bsp").symlink_to(observatory / "de421.bsp")
+    for ephemeris in ("DE421", observatory / "Mine.bsp"):
+        (psr,) = read_pulsars(observatory, ephemeris=ephemeris)
+        np.testing.assert_array_equal(psr.residuals, named.residuals)
+
+
+@pytest.mark.parametrize(
+    ("other", "ephemeris", "message"),
+    [
+        ({"b.feather": ""}, "DE440", r"cannot be chosen for .*b\.feather"),
+        ({}, "absent.bsp", "is no file"),
+        ({}, 440, "a name such as"),
+    ],
+)
+def test_an_ephemeris_that_cannot_be_used_is_refused(tmp_path, other, ephemeris, message):
+    write_files(tmp_path, {"a.par": BY_PINT, "a.tim": TIM} | other)
+    with pytest.raises((ValueError, FileNotFoundError), match=message):
+        read_pulsars(tmp_path, ephemeris=ephemeris)

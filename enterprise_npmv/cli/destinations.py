@@ -17,10 +17,10 @@ from pathlib import Path
 
 from .._progress import say
 
-__all__ = ["Destination", "check_destinations", "check_folder", "figure_paths", "part_checkpoints", "save_all"]
+__all__ = ["Destination", "check_files", "check_folder", "same_file", "save_all"]
 
-CORRELATION_PARTS = ("binned", "amplitude", "patterns", "legendre", "spectrum")
-
+# Results are saved as JSON, which must not hide behind a name that promises another format.
+_OTHER_FORMATS = r"\.(e?csv|tsv|tex|xlsx?|np[yz]|h5|hdf5?|fits|pkl|pickle|feather|parquet|ya?ml|toml|xml|html|gz|zip)"
 _PLOT_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg")
 _OURS = rb'\s*\{\s*"format"\s*:\s*"enterprise-npmv-%s"'
 # What the file that a flag names may already hold, and how such a file starts.
@@ -49,32 +49,10 @@ class Destination:
     is_folder: bool = False
 
 
-def figure_paths(args: argparse.Namespace) -> list[Path]:
-    """Return the files of the `figures` command."""
-    names = ["roc_toy"] if args.b_matrix is None else ["roc_toy", "roc_nanograv"]
-    return [args.folder / f"{name}.{args.format}" for name in names]
-
-
-def part_checkpoints(path: Path | None) -> dict[str, Path | None]:
-    """Return a checkpoint for each run of `correlations`. The name of any of them leads to all."""
-    first, *others = CORRELATION_PARTS
-    if path is not None:
-        path = path.with_name(re.sub(rf"(?<=.)\.({'|'.join(others)})(?=(\.[^.]*)?$)", "", path.name))
-    return {first: path} | {part: path and path.with_name(f"{path.stem}.{part}{path.suffix}") for part in others}
-
-
-def check_destinations(args: argparse.Namespace) -> None:
-    """Refuse an output now, rather than after a long run."""
-    files = [(f"--{name}", getattr(args, name, None)) for name in ("plot", "output", "checkpoint")]
-    if args.command == "sample":
-        files = []
-        _check_chain_folder(args)
-    elif args.command == "figures":
-        check_folder("--folder", args.folder)
-        files = [("--folder", path) for path in figure_paths(args) if args.folder.exists()]
-    elif args.command == "correlations":
-        files[-1:] = [("--checkpoint", path) for path in part_checkpoints(args.checkpoint).values()]
-
+def check_files(args: argparse.Namespace, files: Sequence[tuple[str, Path | None]] | None = None) -> None:
+    """Refuse an output now, rather than after a long run. `files` holds flags and paths, by default the usual three."""
+    if files is None:
+        files = [(f"--{name}", getattr(args, name, None)) for name in ("plot", "output", "checkpoint")]
     taken: dict[Path, str] = {}
     for flag, path in files:
         if path is not None:
@@ -82,8 +60,7 @@ def check_destinations(args: argparse.Namespace) -> None:
             _check_file(flag, path)
             if (other := taken.setdefault(path.resolve(), flag)) != flag:
                 raise ValueError(f"{flag} {path} would overwrite the file of {other}; choose another name")
-            if flag == "--plot" and path.suffix.lower() not in _PLOT_FORMATS:
-                raise ValueError(f"--plot {path} must end in one of {', '.join(_PLOT_FORMATS)}")
+            _check_suffix(flag, path)
 
 
 def check_folder(flag: str, folder: Path) -> None:
@@ -114,7 +91,7 @@ def _inputs(args: argparse.Namespace) -> Iterator[tuple[str, Path]]:
             yield name, Path(path.rpartition(":")[0] if name == "model" else path).expanduser()
 
 
-def _same(path: Path, other: Path) -> bool:
+def same_file(path: Path, other: Path) -> bool:
     try:
         return path.samefile(other)
     except (OSError, RuntimeError):
@@ -125,9 +102,9 @@ def _check_against_inputs(flag: str, path: Path, args: argparse.Namespace) -> No
     for name, source in _inputs(args):
         read = re.compile(_READ_FROM_FOLDER.get(name, ""), re.IGNORECASE)
         members = [file for file in source.glob("*") if read.fullmatch(file.name)] if source.is_dir() else []
-        if any(_same(path, file) for file in (source, *members)):
+        if any(same_file(path, file) for file in (source, *members)):
             raise ValueError(f"{flag} {path} would overwrite an input of this command; choose another name")
-        if _same(path.parent, source) and read.fullmatch(path.name):
+        if same_file(path.parent, source) and read.fullmatch(path.name):
             raise ValueError(f"{flag} {path} would be read as an input from {source} next time; write it elsewhere")
 
 
@@ -150,15 +127,12 @@ def _check_file(flag: str, path: Path) -> None:
             raise ValueError(f"{flag} {path} would overwrite a file that does not hold {content}; choose another name")
 
 
-def _check_chain_folder(args: argparse.Namespace) -> None:
-    from ..io.chains import check_chain_folder
-
-    if args.noise is not None and _same(args.output, Path(args.noise).expanduser()):
-        raise ValueError(f"--output {args.output} is where --noise is read from; choose another folder")
-    try:
-        check_chain_folder(args.output)
-    except OSError as error:
-        raise ValueError(f"--output: {error}") from None
+def _check_suffix(flag: str, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if flag == "--plot" and suffix not in _PLOT_FORMATS:
+        raise ValueError(f"--plot {path} must end in one of {', '.join(_PLOT_FORMATS)}")
+    if flag == "--output" and (suffix in _PLOT_FORMATS or re.fullmatch(_OTHER_FORMATS, suffix)):
+        raise ValueError(f"--output writes JSON, not {suffix[1:].upper()}; name the file {path.with_suffix('.json')}")
 
 
 def _save(destination: Destination) -> None:

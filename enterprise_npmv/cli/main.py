@@ -1,7 +1,6 @@
 """The entry point: runs a command, prints its report, and turns errors into one line."""
 
 import argparse
-import importlib
 import json
 import logging
 import os
@@ -14,22 +13,14 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from .._progress import say
-from .arguments import build_parser, check_limits
-from .destinations import check_destinations, save_all
+from .arguments import build_parser
+from .destinations import check_files, save_all
 from .executors import interrupted_status
+from .flags import check_limits
 
 __all__ = ["main"]
 
-# Each command is the function of its name in this module, which is imported only once the arguments have passed.
-_MODULES = {
-    "demo": "examples",
-    "figures": "examples",
-    "detect": "detecting",
-    "sample": "detecting",
-    "correlations": "correlating",
-    "empirical": "comparing",
-    "roc": "comparing",
-}
+_DOES_NOT_FIT = 3  # the exit status of --strict
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
         with _warnings_as_lines() as warned, _termination_as_interrupt():
-            _run(args, warned)
+            return _run(args, warned)
     except KeyboardInterrupt as interruption:
         say("interrupted, with no result")
         return interrupted_status(interruption)
@@ -47,21 +38,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         expected = isinstance(error, ValueError | OSError | ImportError)
         say(f"error: {error if expected else f'{type(error).__name__}: {error}'}")
         return 1
-    return 0
 
 
-def _run(args: argparse.Namespace, warned: list[str]) -> None:
+def _run(args: argparse.Namespace, warned: list[str]) -> int:
     check_limits(args)
-    check_destinations(args)
+    getattr(args.verb, "check_outputs", check_files)(args)
     with redirect_stdout(sys.stderr):  # whatever a model builder prints must not mix with the report
-        report = getattr(importlib.import_module(f".{_MODULES[args.command]}", __package__), args.command)(args)
+        report = args.verb.run(args)
     try:
-        as_json = getattr(args, "json", False)
-        print(
-            json.dumps(report.content | {"warnings": warned}, allow_nan=False) if as_json else report.text, flush=True
-        )
+        content = report.content | {"warnings": warned}
+        print(json.dumps(content, allow_nan=False) if getattr(args, "json", False) else report.text, flush=True)
     finally:  # a closed pipe must not cost the results
         save_all(report.files)
+    if report.fit is not None and not report.fit.passed and args.strict:
+        say(f"the noise model does not fit, so --strict exits with status {_DOES_NOT_FIT}")
+        return _DOES_NOT_FIT
+    return 0
 
 
 @contextmanager

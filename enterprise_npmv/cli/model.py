@@ -12,10 +12,8 @@ from typing import Any
 
 from .._validation import listing
 from .._warn import warn
-from ..analysis import MAX_MODES, check_size
-from ..pta.default_model import DescribedModel, build_model
-from ..pta.parameters.values import Parameters
-from .arguments import FREE, check_limits
+from . import pending
+from .flags import FREE, check_limits, flag, refuse
 
 __all__ = ["INDICES", "Model", "choose_builder", "follow_chain", "offer_noise_values"]
 
@@ -52,14 +50,13 @@ def follow_chain(args: argparse.Namespace, flags: dict[str, Any]) -> None:
     # A recorded --model is never run: a chain is data.
     differing = [name for name in (*_SHAPING, "model") if flags.get(name) not in (None, getattr(args, name))]
     if differing:
-        words = " ".join(f"{_flag(name)} {flags[name]}" for name in differing)
+        words = " ".join(f"{flag(name)} {flags[name]}" for name in differing)
         warn(f"the chain was sampled with {words}, so it is the posterior of another model")
 
 
 def offer_noise_values(pta: Any, noise: dict[str, Any], signal: str | None) -> None:
     """Give each sampled parameter its noise value, which then holds wherever no other is given."""
-    values = list(noise.values())
-    found = {name: values[place] for name, place in Parameters(pta, signal or "gw").locate(list(noise)).items()}
+    found = {name: noise[key] for name, key in pending.match_values(pta, noise, signal or "gw").names.items()}
     for parameter in pta.params:
         elements = [f"{parameter.name}_{index}" for index in range(parameter.size or 0)]
         if parameter.name in found:
@@ -75,11 +72,11 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
     counts = _COUNTS | {name: count for name in _COUNTS if (count := getattr(args, name)) is not None}
 
     def build(psrs: Sequence[Any], noise: dict[str, Any]) -> Model:
-        _check_size(counts["gw_frequencies"], len(psrs), args.max_modes or MAX_MODES)
+        _check_size(counts["gw_frequencies"], len(psrs), args.max_modes or pending.MAX_MODES)
         gamma = next((noise[name] for name in INDICES if name in noise), 13 / 3) if args.gamma is None else args.gamma
         gamma = None if index is not None or gamma == FREE else gamma
         own = {name: value for name, value in noise.items() if name not in INDICES}
-        model = build_model(psrs, own, given, gamma=gamma, dm_normalization=args.dm_normalization, **counts)
+        model = pending.describe_model(psrs, own, given, gamma=gamma, dm_normalization=args.dm_normalization, **counts)
         lines = _default_lines(model, gamma)
         if args.gamma is None and index is None and len(own) < len(noise):
             lines[-1] += ", from the noise values"
@@ -92,16 +89,12 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
 def _check_size(frequencies: int, pulsars: int, max_modes: int) -> None:
     """Refuse a problem that is too large before its bases fill the memory."""
     try:
-        check_size(2 * frequencies * pulsars, max_modes)
+        pending.check_size(2 * frequencies * pulsars, max_modes)
     except ValueError as error:
         raise ValueError(f"{error} (--max-modes, --gw-frequencies)") from None
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _default_lines(model: DescribedModel, gamma: float | None) -> list[str]:
+def _default_lines(model: Any, gamma: float | None) -> list[str]:
     def among(pulsars: list[str]) -> str:
         total = len(model.noise)
         return "" if len(pulsars) == total else f" in {pulsars[0] if len(pulsars) == 1 else f'{len(pulsars)} pulsars'}"
@@ -130,7 +123,7 @@ def _default_lines(model: DescribedModel, gamma: float | None) -> list[str]:
     return [*lines, f"common power law: gamma {'free' if gamma is None else f'= {gamma:.4g}'}"]
 
 
-def _default_content(model: DescribedModel, gamma: float | None) -> dict[str, Any]:
+def _default_content(model: Any, gamma: float | None) -> dict[str, Any]:
     kept = ("kind", "name", "frequencies", "index")
     pulsars = {
         name: {
@@ -146,8 +139,7 @@ def _default_content(model: DescribedModel, gamma: float | None) -> dict[str, An
 
 
 def _custom_builder(args: argparse.Namespace) -> Builder:
-    if stray := [_flag(name) for name in _SHAPING if getattr(args, name) is not None]:
-        raise ValueError(f"{', '.join(stray)}: such flags shape the default model, not that of --model")
+    refuse(args, _SHAPING, "such flags shape the default model, not that of --model")
     file, _, name = args.model.rpartition(":")
     if not Path(file).is_file():
         raise ValueError(f"--model takes FILE.py:FUNCTION, and {file or args.model!r} is not such a file")
@@ -163,9 +155,9 @@ def _custom_builder(args: argparse.Namespace) -> Builder:
         pta = function(psrs, **{by_name: noise}) if by_name else function(psrs, noise) if by_place else function(psrs)
         if not hasattr(pta, "pulsarmodels"):
             raise ValueError(f"{args.model} must return an enterprise PTA, not a {type(pta).__name__}")
-        parameters, values = Parameters(pta), list(noise.values())
-        found = {key: values[place] for key, place in parameters.locate(list(noise)).items()}
-        constants = parameters.constants()
+        match = pending.match_values(pta, noise)
+        found = {name: noise[key] for name, key in match.names.items()}
+        constants = match.constants
         own = [key for key, value in constants.items() if value is not None and found.get(key, value) != value]
         if own and args.noise is not None:
             warn(f"{args.model} keeps its own {listing(own)}, which differ in --noise")

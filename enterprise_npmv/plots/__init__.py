@@ -2,12 +2,14 @@
 
 from .calibration import plot_calibration, plot_replicas
 from .correlations import plot_binned, plot_correlations, plot_legendre
+from .figure import new_figure
 from .marginalized import plot_marginalized_p_values, plot_marginalized_values
 from .null import plot_null
 from .roc import plot_roc, plot_roc_ratio
 from .spectrum import plot_spectrum
 
 __all__ = [
+    "new_figure",
     "plot_binned",
     "plot_calibration",
     "plot_correlations",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from enterprise_npmv.cli import detecting
+from enterprise_npmv.cli import posterior
 
 pytestmark = pytest.mark.usefixtures("in_demo")
 
@@ -50,7 +50,7 @@ FIXED = "detect pulsars --params params.json"
     ],
 )
 def test_bad_input_gives_one_line_and_fails(command, edited, monkeypatch, arguments, message):
-    monkeypatch.delattr(detecting, "sample_chain")  # no refusal waits for the sampler
+    monkeypatch.delattr(posterior, "sample_chain")  # no refusal waits for the sampler
     edited("params.json", {"gw_gamma": None})
     Path("deep.json").write_text("[" * 200_000 + "]" * 200_000)
     printed = command(*arguments.split(), status=1)

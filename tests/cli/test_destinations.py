@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from enterprise_npmv import load_results, read_chain
-from enterprise_npmv.cli import detecting
+from enterprise_npmv.cli import inputs
 
 pytestmark = pytest.mark.usefixtures("in_demo")
 
@@ -47,7 +47,7 @@ def test_a_harmful_output_is_refused_before_the_work(command, monkeypatch, argum
     Path("link.png").symlink_to("chain/chain_1.txt")
     shutil.copytree("chain", "foreign", ignore=shutil.ignore_patterns("*.json"))
     before = contents()
-    monkeypatch.delattr(detecting, "load")
+    monkeypatch.delattr(inputs, "load")
     assert message in command(*arguments.split(), status=1).err
     assert contents() == before
 
@@ -70,8 +70,8 @@ def test_an_earlier_chain_is_kept(command):
 @pytest.mark.parametrize("mishap", [lambda: shutil.rmtree("out"), lambda: Path("out/run.json").write_text("mine")])
 def test_results_that_cannot_go_where_they_should_go_elsewhere(command, monkeypatch, mishap):
     Path("out").mkdir()
-    load = detecting.load
-    monkeypatch.setattr(detecting, "load", lambda args: (mishap(), load(args))[1])
+    load = inputs.load
+    monkeypatch.setattr(inputs, "load", lambda args: (mishap(), load(args))[1])
     printed = command(*RUN.split(), "--output", "out/run.json", status=1)
     rescued = load_results(re.search(r"so it is saved as (.*)", printed.err)[1])["dfcc"]
     assert f"{rescued.p_value:.3g}" in printed.out

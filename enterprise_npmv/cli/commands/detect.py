@@ -1,0 +1,104 @@
+"""Give the statistic and its p-value: at fixed parameters, or over the noise posterior."""
+
+import argparse
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import enterprise_npmv as npmv
+
+from ..._validation import listing
+from .. import flags, inputs
+from ..outputs import COLUMNS, Report, detection_panels, report_on, row, with_fit
+from ..posterior import DEFAULT_ROWS, ChainRun, chain_run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_array(parser)
+    flags.add_source(parser)
+    add = flags.add_test(parser, "npmv and dfcc").add_argument
+    calibrate = "give a true false-alarm probability, from N replicas of the data (default: 1000)"
+    add("--calibrate", type=int, nargs="?", const=1000, metavar="N", help=calibrate)
+    add("--null", choices=("curn", "no_gwb"), default="curn", help="default: curn")
+    add("--rtol", type=float, help="the p-value's accuracy (default: 1e-6, over a chain 1e-3)")
+    add("--fap", type=float, metavar="P", help="the false-alarm probability that NPCC is tuned to and plots mark")
+    flags.add_run(parser, "posterior draws (default: 1000)")
+    flags.add_report(parser)
+
+
+def run(args: argparse.Namespace) -> Report:
+    options = {"null": args.null, "fap": args.fap or npmv.FIVE_SIGMA} | flags.given(args, ["rtol"])
+    if args.params is not None:
+        return _at_fixed_parameters(args, options)
+    return _marginalized(args, options) if args.calibrate is None else _calibrated(args)
+
+
+def _at_fixed_parameters(args: argparse.Namespace, options: dict[str, Any]) -> Report:
+    flags.refuse(args, (*flags.RUN_FLAGS, "output", "calibrate"), "only for --chain or sampled noise, not for --params")
+    setup = inputs.load(args)
+    tests = [setup.stat.detect(setup.params, name, **options) for name in flags.statistics_of(args)]
+    fit = setup.stat.goodness_of_fit(setup.params)
+    text = with_fit(COLUMNS, [row(test.statistic, test) for test in tests], fit)
+    found = {test.statistic: asdict(test) | {"fit": asdict(fit)} for test in tests}
+    panels = partial(detection_panels, setup.stat, setup.params, tests, args.null, options["fap"])
+    return report_on(args, setup, fit, f"\n{text}", {"statistics": found, "null": args.null}, panels=panels)
+
+
+def _marginalized(args: argparse.Namespace, options: dict[str, Any]) -> Report:
+    from ... import plots
+
+    options |= {"N": args.draws or DEFAULT_ROWS, "statistic": flags.statistics_of(args)}
+    with chain_run(args, options["N"]) as over:
+        results = over.setup.stat.detect_marginalized(over.chain, **options, **over.options)
+    first = next(iter(results.values()))
+    header = ["statistic", "mean value", "mean p-value", "sigma", "error of p"]
+    rows = [[*row(name, result), f"{result.p_value_error:.2g}"] for name, result in results.items()]
+    text = (
+        f"{over.describe(first)}\n"
+        "The mean p-value is conservative; --calibrate gives a false-alarm probability.\n\n"
+        f"{with_fit(header, rows, first.fit)}"
+    )
+    panels = [partial(plots.plot_marginalized_values, results), partial(plots.plot_marginalized_p_values, results)]
+    content = _content(args, over, results, first)
+    return report_on(args, over.setup, first.fit, text, content, panels=lambda: panels, results=results)
+
+
+def _calibrated(args: argparse.Namespace) -> Report:
+    from ... import plots
+
+    flags.refuse(args, ("rtol", "fap"), "not for --calibrate, which sets its own")
+    if args.chain:
+        flags.refuse(args, ["draws"], "not for --calibrate N with --chain, which tests as many draws as replicas")
+    options: dict[str, Any] = {"N": args.calibrate, "statistic": flags.statistics_of(args)}
+    if "npcc" in options["statistic"]:
+        raise ValueError("--statistic npcc is too slow for --calibrate, as every draw of every replica needs a search")
+    if args.null != "curn":
+        raise ValueError("--calibrate draws its replicas under the CURN null; leave out --null")
+    with chain_run(args, args.draws or DEFAULT_ROWS) as over:
+        results = over.setup.stat.detect_calibrated(over.chain, **options, **over.options)
+    first = next(iter(results.values()))
+    header = ["statistic", "calibrated p-value", "sigma", "effective replicas", "mean p-value", "its sigma"]
+    rows = [_calibrated_row(name, result) for name, result in results.items()]
+    lines = [over.describe(first.marginalized)]
+    lines.append(f"Calibrated with {first.replica_sigmas.size} replicas of the data, each with its noise refitted")
+    if first.held:
+        lines.append(f"  not refitted, but kept at the drawn row's values: {listing(first.held, 3)}")
+    if any(result.is_upper_limit for result in results.values()):
+        lines.append("  too few replicas reach the observed value for more than a bound; raise --calibrate N")
+    text = "\n".join([*lines, "", with_fit(header, rows, first.fit)])
+    panels = [partial(plots.plot_replicas, results), partial(plots.plot_calibration, results)]
+    content = _content(args, over, results, first.marginalized)
+    return report_on(args, over.setup, first.fit, text, content, panels=lambda: panels, results=results)
+
+
+def _calibrated_row(name: str, result: Any) -> list[str]:
+    found = [f"{result.p_value:.3g} +/- {result.p_value_error:.2g}", f"{result.sigma:.2f} +/- {result.sigma_error:.2f}"]
+    bound = [f"< {result.p_value:.3g}", f"> {result.sigma:.2f}"]
+    mean = row(name, result.marginalized)[2:]
+    return [name.upper(), *(bound if result.is_upper_limit else found), f"{result.effective_replicas:.0f}", *mean]
+
+
+def _content(args: argparse.Namespace, over: ChainRun, results: Any, marginalized: Any) -> dict[str, Any]:
+    found = {name: result.to_dict() for name, result in results.items()}
+    draws = {"seed": over.options["seed"], "burn": marginalized.burn, "rows": marginalized.rows.tolist()}
+    return {"statistics": found, "null": args.null, **draws, **over.content}

@@ -1,0 +1,169 @@
+"""The flags that several verbs share, and their limits."""
+
+import argparse
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .._validation import MAX_DRAWS, MAX_FREQUENCIES, MAX_JOBS, STATISTICS, check_count, check_probability
+
+__all__ = [
+    "CHAIN_FLAGS",
+    "FREE",
+    "RUN_FLAGS",
+    "add_array",
+    "add_orf",
+    "add_report",
+    "add_run",
+    "add_source",
+    "add_test",
+    "add_workers",
+    "check_limits",
+    "flag",
+    "given",
+    "path",
+    "refuse",
+    "statistics_of",
+]
+
+FREE = "free"
+CHAIN_FLAGS = ("names", "burn", "nmodel")
+RUN_FLAGS = ("draws", "seed", "jobs", "scheduler", "checkpoint")
+
+# The least and the most of each whole number. The largest would already take days, or more memory than a node has.
+_RANGES = {
+    "gw_frequencies": (1, MAX_FREQUENCIES),
+    "red_frequencies": (0, MAX_FREQUENCIES),
+    "draws": (1, MAX_DRAWS),
+    "calibrate": (1, 1_000_000),
+    "jobs": (1, MAX_JOBS),
+    "seed": (0, None),
+    "max_modes": (1, None),
+}
+
+
+def add_array(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "pulsars", nargs="+", metavar="PULSARS", help="feather, HDF5, or par and tim files, or folders of them"
+    )
+    add = parser.add_argument_group("the data and their model").add_argument
+    add("--noise", metavar="FILE", help="noise values, which describe the model (default: those in the feather files)")
+    add("--allow-pickle", action="store_true", help="read pickled pulsars, which runs any code inside the file")
+    add("--gw-frequencies", type=int, metavar="K", help="of the common process (default: 14)")
+    add("--red-frequencies", type=int, metavar="K", help="of red noise that has no number of its own (default: 30)")
+    add("--gamma", type=_gamma, metavar="G", help="the common index, or 'free' (default: from the values, else 13/3)")
+    add(
+        "--dm-normalization",
+        type=str.lower,
+        choices=("enterprise", "temponest"),
+        help="what the DM amplitudes mean (default: the one that fits the data)",
+    )
+    add("--model", metavar="FILE.py:FUNCTION", help="run FUNCTION(psrs) or FUNCTION(psrs, noise) to build the PTA")
+    add("--signal", metavar="NAME", help="the common process, if the model has several")
+    add("--max-modes", type=int, metavar="K", help="raise the size limit")
+
+
+def add_source(parser: argparse.ArgumentParser, *, params: bool = True, one_point: bool = False) -> None:
+    """Add --chain and, with `params`, --params. A verb that needs `one_point` requires one of them."""
+    note = "Of a chain, the best fit is used." if one_point else "If none are given, the noise is sampled."
+    group = parser.add_argument_group("the parameters", note)
+    source = group.add_mutually_exclusive_group(required=one_point)
+    if params:
+        source.add_argument("--params", metavar="FILE", help="the parameters' values, as JSON")
+    source.add_argument("--chain", action="append", metavar="PATH", help="a posterior chain; repeat for several runs")
+    group.add_argument("--names", metavar="FILE", help="the chain's parameter names, if it has none")
+    group.add_argument("--burn", type=_burn, metavar="B", help="rows, or a fraction, to drop from each run's start")
+    group.add_argument("--nmodel", type=int, metavar="K", help="the model to take from a product-space chain")
+
+
+def add_test(parser: argparse.ArgumentParser, statistics: str) -> argparse._ArgumentGroup:
+    """Add --statistic and --orf, in a group that the verb may add to."""
+    group = parser.add_argument_group("the test")
+    group.add_argument(
+        "--statistic",
+        action="append",
+        type=str.lower,
+        choices=STATISTICS,
+        metavar="NAME",
+        help=f"{', '.join(STATISTICS)}; repeat for several (default: {statistics})",
+    )
+    add_orf(group)
+    return group
+
+
+def add_orf(group: argparse._ActionsContainer) -> None:
+    patterns = "hd, dipole, monopole, gw_monopole, gw_dipole or st"
+    group.add_argument("--orf", default="hd", metavar="NAME", help=f"the expected pattern: {patterns} (default: hd)")
+
+
+def add_workers(parser: argparse.ArgumentParser, draws: str | None) -> argparse._ArgumentGroup:
+    """Add --seed, --jobs and --scheduler, and --draws if `draws` says what it counts."""
+    group = parser.add_argument_group("the run")
+    if draws is not None:
+        group.add_argument("--draws", type=int, metavar="N", help=f"how many {draws}")
+    group.add_argument("--seed", type=int, metavar="S", help="fixes the draws (default: a new one, which is reported)")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="J", help="local worker processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
+    return group
+
+
+def add_run(parser: argparse.ArgumentParser, draws: str | None) -> None:
+    """Add those of `add_workers`, --checkpoint and --output."""
+    add = add_workers(parser, draws).add_argument
+    add("--checkpoint", type=path, metavar="FILE", help="keep finished work here, and resume from it")
+    add("--output", type=path, metavar="FILE", help="save the results as JSON")
+
+
+def add_report(parser: argparse.ArgumentParser, plot: bool = True) -> None:
+    if plot:
+        parser.add_argument("--plot", type=path, metavar="FILE", help="write a figure (.pdf, .png or .svg)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of a table")
+    parser.add_argument("--strict", action="store_true", help="exit with status 3 if the noise model does not fit")
+
+
+def check_limits(args: argparse.Namespace) -> None:
+    """Refuse a number that is out of range, by the name of its flag."""
+    for name, value in given(args, _RANGES).items():
+        check_count(value, flag(name), *_RANGES[name])
+    for name, value in given(args, ("rtol", "fap")).items():
+        check_probability(value, flag(name))
+    if getattr(args, "gamma", None) not in (None, FREE) and not math.isfinite(args.gamma):
+        raise ValueError(f"--gamma must be finite, not {args.gamma}")
+
+
+def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return the values of those of these flags that were given."""
+    return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
+
+
+def refuse(args: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """Refuse those of these flags that were given, rather than ignore them."""
+    if stray := given(args, names):
+        raise ValueError(f"{', '.join(map(flag, stray))}: {reason}")
+
+
+def statistics_of(args: argparse.Namespace, default: tuple[str, ...] = ("npmv", "dfcc")) -> list[str]:
+    return list(dict.fromkeys(args.statistic or default))
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _burn(text: str) -> float:
+    number = float(text)
+    return int(number) if number.is_integer() else number
+
+
+def _gamma(text: str) -> float | str:
+    numerator, _, denominator = text.partition("/")
+    try:
+        return FREE if text.lower() == FREE else float(numerator) / float(denominator or 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, a fraction such as 13/3, or 'free'") from None

@@ -1,0 +1,164 @@
+"""What a command prints and draws."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import enterprise_npmv as npmv
+
+from .._validation import listing
+from . import pending
+from .destinations import Destination
+from .inputs import Setup
+
+__all__ = [
+    "COLUMNS",
+    "Panel",
+    "Report",
+    "default_bins",
+    "detection_panels",
+    "files_of",
+    "fit_ratio",
+    "report_on",
+    "row",
+    "table",
+    "with_fit",
+]
+
+COLUMNS = ["statistic", "value", "p-value", "sigma"]
+
+_NULLS = {"curn": "CURN null", "no_gwb": "no-GWB null"}
+_USUAL_BINS = 15
+_NAMED_PULSARS = 3
+
+Panel = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Report:
+    """The `text` or, with --json, the `content` to print, and the `files` to write then. --strict reads the `fit`."""
+
+    text: str
+    content: dict[str, Any]
+    files: list[Destination] = field(default_factory=list)
+    fit: npmv.GoodnessOfFit | None = None
+
+
+def report_on(
+    args: argparse.Namespace,
+    setup: Setup,
+    fit: npmv.GoodnessOfFit | None,
+    text: str,
+    content: dict[str, Any],
+    *,
+    panels: Callable[[], Sequence[Panel]] = list,
+    results: Any = None,
+) -> Report:
+    """Put the array and its model above a command's own `text`, and a failed fit above its last table.
+
+    `panels` is called for --plot alone, and each panel draws on the axes that it is given. --output saves `results`.
+    """
+    stat = setup.stat
+    orf = getattr(args, "orf", None)
+    title = f"{len(stat.psrlocs)} pulsars, {stat._model.basis_description} of {stat.signal!r}"
+    if orf is not None:
+        title += f", {_NULLS[getattr(args, 'null', 'curn')]}, {'Hellings-Downs' if orf == 'hd' else orf} pattern"
+    lines = [title, "Model:", *(f"  {line}" for line in setup.model.lines)]
+    if setup.borrowed:
+        source = "--params" if setup.chain is None else "the chain"
+        lines.append(f"From the noise values, as {source} lacks them: {listing(setup.borrowed, 2)}")
+    shared = {
+        "pulsars": stat.pta.pulsars,
+        "orf": orf,
+        "model": setup.model.content,
+        "from_noise_values": setup.borrowed,
+        "fit": fit and asdict(fit),
+        "versions": pending.package_versions(),
+    }
+    if setup.params and setup.chain is not None:
+        lines.append("At the chain's best fit, its row of the highest posterior")
+        shared["best_fit"] = setup.params
+    paragraphs = "\n".join([*lines, text]).split("\n\n")
+    if fit is not None and not fit.passed:
+        paragraphs.insert(-1, _failed_fit(fit))
+    return Report("\n\n".join(paragraphs), content | shared, files_of(args, fit, panels, results), fit)
+
+
+def files_of(
+    args: argparse.Namespace, fit: npmv.GoodnessOfFit | None, panels: Callable[[], Sequence[Panel]], results: Any = None
+) -> list[Destination]:
+    """Return the files of --output and --plot, the results first since they are what a long run was for."""
+    files = []
+    if results is not None and args.output is not None:
+        files.append(Destination("--output", args.output, results.save))
+    if getattr(args, "plot", None) is not None:
+        files.append(Destination("--plot", args.plot, partial(_draw, panels, fit)))
+    return files
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Return aligned columns, the first to the left and the numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in (header, *rows)
+    )
+
+
+def row(name: str, result: Any) -> list[str]:
+    """Return a result's entries under `COLUMNS`. Where the p-value has underflowed, σ comes from its logarithm."""
+    p_value = f"{result.p_value:.3g}" if result.p_value else "<1e-300"
+    return [name.upper(), f"{result.value:.3f}", p_value, f"{result.sigma:.2f}"]
+
+
+def with_fit(header: Sequence[str], rows: Sequence[Sequence[str]], fit: npmv.GoodnessOfFit) -> str:
+    """Return a table with the fit's ratio in every row, so that no line that is copied out of it loses a failure."""
+    return table([*header, "fit ratio"], [[*entries, fit_ratio(fit)] for entries in rows])
+
+
+def fit_ratio(fit: npmv.GoodnessOfFit) -> str:
+    return f"{fit.ratio:.3g}" + ("" if fit.passed else " FAILED")
+
+
+def default_bins(stat: npmv.OptimalStatistic) -> int:
+    return min(_USUAL_BINS, len(stat.psrlocs) * (len(stat.psrlocs) - 1) // 2)
+
+
+def detection_panels(
+    stat: npmv.OptimalStatistic, params: dict[str, Any], tests: Sequence[npmv.Detection], null: str, fap: float
+) -> list[Panel]:
+    """Return each statistic's null distribution, and the binned correlations."""
+    from .. import plots
+
+    hypotheses = stat.hypotheses(params, null)
+    nulls = [partial(plots.plot_null, hypotheses, t.statistic, t.value, None, fap=fap, null=null) for t in tests]
+    # Past the covariance's size limit the pairs are taken as independent, which the panel then says.
+    count = len(stat.psrlocs)
+    pairs = stat.pairs(params, max_pulsars=count)
+    binned = pairs.binned(default_bins(stat), pair_covariance=count <= pending.MAX_PULSARS)
+    return [*nulls, partial(plots.plot_binned, binned)]
+
+
+def _draw(panels: Callable[[], Sequence[Panel]], fit: npmv.GoodnessOfFit | None, path: Path) -> None:
+    from .. import plots
+
+    drawers = panels()
+    figure = plots.new_figure(len(drawers), fit=fit)
+    for draw, ax in zip(drawers, figure.axes, strict=True):
+        draw(ax)
+    figure.savefig(path)
+
+
+def _failed_fit(fit: npmv.GoodnessOfFit) -> str:
+    worst = sorted(fit.pulsars, key=fit.pulsars.__getitem__, reverse=fit.ratio > 1)[:_NAMED_PULSARS]
+    ratios = ", ".join(f"{name} ({fit.pulsars[name]:.3g})" for name in worst)
+    where, data = (f" at {fit.failed_draws} draws", "At the median draw, the") if fit.failed_draws else ("", "The")
+    return (
+        f"*** THE NOISE MODEL DOES NOT FIT{where}. DO NOT QUOTE THESE NUMBERS. ***\n"
+        f"{data} data have {fit.ratio:.3g} times the expected power. "
+        f"{'Largest' if fit.ratio > 1 else 'Smallest'} ratios: {ratios}"
+    )

@@ -1,0 +1,135 @@
+"""The chain that a verb runs over: the user's, or one that is sampled first."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import secrets
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import enterprise_npmv as npmv
+
+from .._progress import say
+from .._validation import check_count, listing
+from . import inputs, pending
+from .executors import open_executor
+
+__all__ = ["DEFAULT_ROWS", "ChainRun", "chain_run", "new_seed", "sample_chain", "sampled_rows", "save_chain", "summary"]
+
+DEFAULT_ROWS = 1000
+
+_MAX_SAMPLED = 100_000  # each independent draw takes tens of sweeps over the array
+_SHOWN = 3  # parameters that a summary names
+
+
+@dataclass(frozen=True, eq=False)
+class ChainRun:
+    """A given or freshly sampled `chain`, the `options` of a run over it, and what to report of the sampling."""
+
+    setup: inputs.Setup
+    chain: npmv.Chain
+    options: dict[str, Any]
+    text: str
+    content: dict[str, Any]
+
+    def describe(self, result: Any) -> str:
+        """Say what was sampled, and which rows of the chain a result is over."""
+        rows = result.rows
+        parts = [
+            f"{rows.size} draws (seed {result.settings['seed']}) from rows {rows.min()} to {rows.max()} of "
+            f"{len(self.chain.samples)}, after a burn-in of {result.burn}"
+        ]
+        if result.fit.failed_draws:
+            parts.append(f"the model does not fit at {result.fit.failed_draws} of them")
+        if getattr(result, "silent_draws", 0):
+            parts.append(f"{result.silent_draws} of them have no common power")
+        return self.text + "; ".join(parts)
+
+
+@contextmanager
+def chain_run(
+    args: argparse.Namespace, rows: int, check: Callable[[inputs.Setup], object] | None = None
+) -> Iterator[ChainRun]:
+    """Open the workers, load the model and `check` it. Without --chain, then sample that many `rows`."""
+    if not args.chain:
+        check_count(rows, "--draws, without --chain,", most=_MAX_SAMPLED)
+    seed = new_seed(args)
+    with open_executor(args.jobs, args.scheduler) as executor:
+        setup = inputs.load(args)
+        if check is not None:
+            check(setup)
+        options = {"seed": seed, "nmodel": args.nmodel, "executor": executor, "checkpoint": args.checkpoint}
+        if setup.chain is not None:
+            yield ChainRun(setup, setup.chain, options, "", {})
+        else:
+            chain = sample_chain(setup.stat, rows, seed, executor)
+            text, content = summary(chain)
+            yield ChainRun(setup, chain, options, f"{text}\n", {"sampling": content})
+
+
+def new_seed(args: argparse.Namespace) -> int:
+    """Return one seed for all stages of a run: the given one, else the checkpoint's, else a new one."""
+    seed = pending.checkpoint_seed(getattr(args, "checkpoint", None)) if args.seed is None else args.seed
+    return secrets.randbits(32) if seed is None else seed
+
+
+def sampled_rows(args: argparse.Namespace) -> int:
+    return check_count(args.draws or DEFAULT_ROWS, "--draws", most=_MAX_SAMPLED)
+
+
+def sample_chain(stat: npmv.OptimalStatistic, rows: int, seed: int, executor: Executor | None = None) -> npmv.Chain:
+    """Sample the noise. White noise, bases and delays, which the sampler cannot refit, stay at their noise values."""
+    known = pending.match_values(stat.pta, {}, stat.signal).borrowed
+    held = stat._unsampleable()
+    if missing := [name for name in held if name not in known]:
+        raise ValueError(
+            f"{listing(missing)} cannot be sampled here, as white noise, bases and delays must be fixed; "
+            "add them to --noise, or give a --chain that has them"
+        )
+    try:
+        return stat.sample_noise(rows, seed, fixed={name: known[name] for name in held}, executor=executor)
+    except KeyboardInterrupt:
+        say("the noise sampling saves nothing until it ends; `sample` does it once, for later runs to take as --chain")
+        raise
+
+
+def save_chain(chain: npmv.Chain, folder: Path) -> None:
+    if (kept := chain.save(folder)) is not None:
+        say(f"the earlier chain is kept in {kept}")
+    say(f"saved the chain in {folder}")
+
+
+def summary(chain: npmv.Chain) -> tuple[str, dict[str, Any]]:
+    """Say what was sampled and how well, in words and for JSON."""
+    found = chain.diagnostics
+    sizes = found["effective_sizes"]
+    r_hat = found["r_hat"]
+    fewest = min(sizes, key=sizes.get)
+    worst = max(r_hat, key=r_hat.get)
+    lines = [
+        f"Sampled {len(sizes)} noise parameters under CURN: {len(chain.samples)} rows from {found['chains']} "
+        f"independent starts (seed {found['seed']}){'' if found['converged'] else ', NOT CONVERGED'}",
+        f"  smallest effective size {sizes[fewest]:.0f} ({fewest}), largest R-hat {r_hat[worst]:.3f} ({worst})",
+    ]
+    columns = dict(zip(chain.names or [], chain.samples.T, strict=True))
+    for name in list(filter(inputs.is_common, sizes))[:_SHOWN]:
+        lines.append(
+            f"  {name} = {columns[name].mean():.2f} +/- {columns[name].std():.2f}, "
+            f"effective size {sizes[name]:.0f}, R-hat {r_hat[name]:.3f}"
+        )
+    if found["fixed"]:
+        lines.append(f"  held at the noise values: {listing(list(found['fixed']), _SHOWN)}")
+    return "\n".join(lines), {"rows": len(chain.samples), "parameters": list(sizes), **_plain(found)}
+
+
+def _plain(value: Any) -> Any:
+    """Return diagnostics as JSON holds them, with null for a number that is not finite."""
+    if isinstance(value, dict):
+        return {name: _plain(entry) for name, entry in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -50,6 +50,7 @@ def add_array(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the data and their model").add_argument
     add("--noise", metavar="FILE", help="noise values, which describe the model (default: those in the feather files)")
     add("--allow-pickle", action="store_true", help="read pickled pulsars, which runs any code inside the file")
+    add("--ephemeris", metavar="NAME", help="for par and tim files: such as DE440, or a .bsp file (default: their own)")
     add("--gw-frequencies", type=int, metavar="K", help="of the common process (default: 14)")
     add("--red-frequencies", type=int, metavar="K", help="of red noise that has no number of its own (default: 30)")
     add("--gamma", type=_gamma, metavar="G", help="the common index, or 'free' (default: from the values, else 13/3)")

@@ -57,7 +57,7 @@ def load(args: argparse.Namespace, *, one_point: bool = False) -> Setup:
         params = chain.best_fit(nmodel=args.nmodel)
     build = choose_builder(args, given, is_chain=chain is not None)
 
-    psrs = npmv.read_pulsars(args.pulsars, allow_pickle=args.allow_pickle)
+    psrs = npmv.read_pulsars(args.pulsars, allow_pickle=args.allow_pickle, ephemeris=args.ephemeris)
     noise = pending.read_noise(psrs) if noise is None else noise
     noise.pop("nmodel", None)  # left by the sampler that gave a pulsar's values
     model = build(psrs, noise)

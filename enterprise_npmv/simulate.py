@@ -154,7 +154,8 @@ def simulate_array(
     if correlated:
         background = np.linalg.cholesky(cross_correlations("hd", positions) + np.eye(count)) @ background
 
-    noise, params = {}, {"gw_log10_A": math.log10(amplitude)}
+    noise = {}
+    params = {"gw_log10_A": math.log10(amplitude)}
     for psr, coefficients in zip(psrs, background, strict=True):
         red = {"log10_A": rng.uniform(-15, -13), "gamma": rng.uniform(1, 4)}
         delays = _power_law_process(psr.toas, span, amplitude, gamma, coefficients)
@@ -187,13 +188,15 @@ def _observe(
     visits += DAY * cadence * rng.uniform(-0.3, 0.3, visits.size)
     psr = FeatherPulsar()
     psr.name, psr.pos = name, position
-    psr.theta, psr.phi = math.acos(position[2]), math.atan2(position[1], position[0]) % (2 * math.pi)
+    psr.theta = math.acos(position[2])
+    psr.phi = math.atan2(position[1], position[0]) % (2 * math.pi)
     psr.toas = psr.stoas = (visits[:, None] + 1e-3 * np.arange(_CHANNELS.size)).ravel()
     count = psr.toas.size
     psr.freqs = np.tile(_CHANNELS, visits.size)
     # The factor 4 stands for what fitting a variable dispersion measure costs a real pulsar.
     psr.toaerrs = 4 * precision * math.sqrt(_CHANNELS.size * 30 / cadence) * rng.lognormal(0, 0.2, count)
-    psr.backend_flags, psr.telescope = np.full(count, _BACKEND), np.full(count, "gbt")
+    psr.backend_flags = np.full(count, _BACKEND)
+    psr.telescope = np.full(count, "gbt")
     psr.flags = {"f": psr.backend_flags, "pta": np.full(count, "NANOGrav")}
 
     years = (psr.toas - psr.toas.mean()) / YEAR
@@ -201,10 +204,13 @@ def _observe(
     spin = [np.ones(count), years, years**2]
     astrometry = [*annual, *(years * wave for wave in annual), np.cos(4 * math.pi * years)]
     psr.Mmat = np.column_stack([*spin, *astrometry, (1400 / psr.freqs) ** 2])
-    psr.fitpars, psr.setpars = ["Offset", "F0", "F1", "RAJ", "DECJ", "PMRA", "PMDEC", "PX", "DM"], []
+    psr.fitpars = ["Offset", "F0", "F1", "RAJ", "DECJ", "PMRA", "PMDEC", "PX", "DM"]
+    psr.setpars = []
     psr.dm, psr.dmx = 10.0, None
     psr.pdist = (1.0, 0.2)
-    psr.pos_t, psr.sunssb, psr.planetssb = np.tile(position, (count, 1)), np.zeros((count, 6)), _planets(psr.toas)
+    psr.pos_t = np.tile(position, (count, 1))
+    psr.sunssb = np.zeros((count, 6))
+    psr.planetssb = _planets(psr.toas)
     typical = math.log10(np.median(psr.toaerrs))
     white = {
         "efac": rng.uniform(0.95, 1.1),

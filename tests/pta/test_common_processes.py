@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from enterprise_npmv import GeneralizedChi2, NPMVStatistic, OptimalStatistic
 
 from ..dense import DenseArray, off_diagonal, paper_filter, value_and_p, weights_of
+from .routes import check_routes
 from .test_models import BASE, SPAN, build, check_against_dense, common, draw, fft, noise, timing
 
 pytestmark = pytest.mark.filterwarnings("ignore:the noise model does not fit", "ignore:.*costs sensitivity")
@@ -70,6 +71,7 @@ def test_the_process_agrees_with_the_dense_calculation(small, psrs, signals):
 def test_a_dense_prior_gives_the_cross_covariance_of_the_model(small, psrs, signals):
     pta, fresh = (build(BASE + signals(psrs), psrs, small.noise) for _ in range(2))
     params, stat = draw(pta, 1), NPMVStatistic(psrs, pta=pta, gamma_common=None)
+    check_routes(psrs, pta, params)
     dense = DenseArray(psrs, fresh, params)
     bases, N = np.vstack(dense.bases), dense.null()
     pattern = dense.correlation.repeat(dense.sizes, 0).repeat(dense.sizes, 1) * off_diagonal(dense.sizes)
@@ -158,6 +160,7 @@ def test_a_pattern_without_a_diagonal_does_not_scale_the_spectrum(small, psrs, o
     N = dense.noise + diagonal * dense.background * ~off_diagonal(dense.sizes)
     Q = paper_filter("npmv", N, N + dense.background * off_diagonal(dense.sizes), dense.sizes)
     stat = NPMVStatistic(psrs, pta=split, signal="gw")
+    check_routes(psrs, split, params)
     found = stat.detect(params)
     assert_allclose((found.value, found.p_value), value_and_p(Q, N, dense.data), rtol=1e-6)
     assert abs(found.value - stat.detect(params, "dfcc").value) > 1e-3

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from enterprise_npmv import NPMVStatistic, default_model, read_noise, read_pulsars
 
 from ..reference import DATA, needs_data
+from .routes import check_routes
 
 BACKEND = selections.Selection(selections.by_backend)
 FIXED = parameter.Constant
@@ -137,6 +138,7 @@ def test_processes_and_ppta_style_dips_are_built_as_named(small, values, signals
     expected = likelihood_by_hand(psrs, noise | {"gw_log10_A": -14.0}, delay, *signals)
     pta = default_model(psrs, noise, dm_normalization="enterprise")
     assert_allclose(pta.get_lnlikelihood({"gw_log10_A": -14.0}), expected, rtol=0, atol=1e-5)
+    check_routes(psrs, pta, {"gw_log10_A": -14.0})
     assert all(parameter.get_pdf(parameter.value) > 0 for parameter in pta.params if parameter.name != "gw_log10_A")
 
 

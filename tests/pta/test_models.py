@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from enterprise_npmv import GeneralizedChi2, NPMVStatistic, default_model
 
 from ..dense import DenseArray, paper_filter, weights_of
+from .routes import check_routes
 
 pytestmark = pytest.mark.filterwarnings("ignore:the noise model does not fit")  # most are not the data's
 
@@ -136,6 +137,7 @@ def check_against_dense(psrs, make_pta, signal="gw", cases=(("npmv", "curn"), ("
     stat = NPMVStatistic(psrs, pta=pta)
     first, second = draw(pta, 1), draw(pta, 2)
     stat.detect(first)
+    check_routes(psrs, pta, second, signal)
     for params in (second, first):  # going back to earlier values is what trips enterprise's caches
         dense = DenseArray(psrs, make_pta(), params, signal)
         for name, null in cases:
@@ -167,6 +169,7 @@ def test_block_ecorr_equals_sparse_ecorr(small, psrs):
     ]
     block, sparse = (NPMVStatistic(psrs, pta=pta).detect(draw(pta, 0)) for pta in ptas)
     assert block == sparse
+    check_routes(psrs, ptas[0], draw(ptas[0], 0))
 
 
 def test_pulsars_may_have_different_models(small, psrs):
@@ -246,6 +249,7 @@ def test_signal_chooses_between_two_common_processes(small, psrs):
     params = draw(make_pta(), 0)
     found = NPMVStatistic(psrs, pta=make_pta(), signal="crn").detect(params)
     assert_allclose((found.value, found.p_value), DenseArray(psrs, make_pta(), params, "crn").test("npmv"), rtol=1e-6)
+    check_routes(psrs, make_pta(), params, "crn")
 
 
 @pytest.mark.parametrize(
@@ -292,3 +296,4 @@ def test_the_default_model_is_model_2a_in_either_equad_convention(small, equad):
     options = {"n_gwbfreqs": 14, "gamma_common": 13 / 3, "tm_svd": True, "tnequad": equad == "tnequad"}
     expected = models.model_2a(small.psrs, noisedict=values, **options).get_lnlikelihood(small.params)
     assert_allclose(default_model(small.psrs, values).get_lnlikelihood(small.params), expected, rtol=1e-12)
+    check_routes(small.psrs, default_model(small.psrs, values), small.params)

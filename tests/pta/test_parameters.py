@@ -12,6 +12,7 @@ from enterprise_npmv.pta.parameters.names import current_name
 from enterprise_npmv.pta.parameters.values import Parameters
 
 from ..dense import DenseArray
+from .routes import check_routes
 from .test_models import SPAN, chromatic_noise, common, draw, noise, red, timing
 
 pytestmark = pytest.mark.filterwarnings("error:the (model|given|chain)", "ignore:the noise model does not fit")
@@ -110,6 +111,7 @@ def test_constants_of_one_name_keep_their_own_values(small, signals, constants):
     stat, dense = NPMVStatistic(psrs, pta=make_pta(), signal="gw"), DenseArray(psrs, make_pta(), params)
     found = stat.detect(params).value, stat.empirical_null(params, N=2, progress=False).value
     assert_allclose(found, dense.test("npmv")[0], rtol=1e-6)
+    check_routes(psrs, make_pta(), params)
     fit = stat.pairs(params).fit(["hd"], pair_covariance=False)
     assert_allclose(fit.amplitudes / fit.errors, dense.test("dfcc")[0], rtol=1e-6)
 

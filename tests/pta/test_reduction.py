@@ -16,6 +16,7 @@ from enterprise_npmv.pta.algebra.white import WhiteNoise
 from enterprise_npmv.pta.reduction.array import ArrayModel
 
 from ..dense import DenseArray
+from .routes import check_routes
 
 SPAN = 5.1e8
 HALVES = selections.Selection(selections.cut_half)
@@ -53,7 +54,7 @@ def long_series(name, basis, frequencies, **options):
 LONG_RED = long_series("red", utils.createfourierdesignmatrix_red, 33)
 LONG_DM = long_series("dm", utils.createfourierdesignmatrix_dm, 40)
 ECORR = white_signals.EcorrKernelNoise(JITTER)
-# Each with how many columns are in series whose products take the short way.
+# Each with how many columns are in series whose products follow from three rows.
 LONG = {
     "two long series and a dip": (TIMING + WHITE + LONG_RED + LONG_DM + DIP, [80, 66]),
     "long series and ecorr": (TIMING + WHITE + ECORR + LONG_DM + FIXED_RED, [80]),
@@ -114,6 +115,7 @@ def test_products_agree_with_dense_algebra(psrs, name):
     assert_allclose((found.Z[0] - basis.T @ solved) / np.outer(scale, scale), 0, atol=1e-8)
     assert_allclose((found.X[0] - dense.data[:size] @ solved) / scale, 0, atol=1e-8)
     assert_array_equal(given.X, found.X)
+    check_routes(psrs, pta, params)
     response = model.response(0, model.parameters.resolve(params), "curn")
     assert_allclose(
         response / scale, dense.projections[0].T @ solved / scale, atol=1e-8 * np.abs(response / scale).max()
@@ -124,7 +126,7 @@ def test_products_agree_with_dense_algebra(psrs, name):
 def test_only_harmonics_of_one_phase_are_taken_for_series(psrs, name):
     pta = build(LONG[name][0], psrs)
     model = ArrayModel(psrs, pta, "gw")
-    assert model.pulsars[0]._reweighing(model.parameters.resolve(draw(pta, 0)))[0].widths == LONG[name][1]
+    assert model.pulsars[0]._prefitted(model.parameters.resolve(draw(pta, 0)))[0].widths == LONG[name][1]
 
 
 def test_ecorr_as_a_basis_takes_no_columns(psrs):
@@ -157,12 +159,12 @@ def test_a_pickled_model_gives_the_same_bits_whatever_came_before(psrs, name):
         assert_array_equal(found.Z, sent.Z)
 
 
-def test_reweighing_declines_white_noise_that_would_cost_it_digits():
+def test_a_prefitted_basis_declines_white_noise_that_would_cost_it_digits():
     times = np.linspace(-1, 1, 40)
     design, columns = np.vander(times, 3), np.cos(np.outer(times, [2.0, 5.0]))
-    reweighing = FixedNoise(WhiteNoise(np.ones(40)), design, np.full(3, 1e40)).reweighing(columns)
-    assert reweighing.project(WhiteNoise(np.where(times > 0.9, 0.1, 1))) is not None
-    assert reweighing.project(WhiteNoise(np.where(times > 0.9, 1e-12, 1))) is None
+    prefitted = FixedNoise(WhiteNoise(np.ones(40)), design, np.full(3, 1e40)).prefit(columns)
+    assert prefitted.project(WhiteNoise(np.where(times > 0.9, 0.1, 1))) is not None
+    assert prefitted.project(WhiteNoise(np.where(times > 0.9, 1e-12, 1))) is None
 
 
 @pytest.mark.parametrize("indefinite", [None, 1, 5])

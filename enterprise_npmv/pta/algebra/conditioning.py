@@ -22,23 +22,31 @@ def marginalize_others(grams: Sequence[Array], data: Sequence[Array], variances:
     with those of its other columns.
     """
     border = count + data[0].shape[1]
-    own, absorbed = np.empty((len(grams), count, border)), np.zeros((len(grams), count, border))
-    precisions, corner = _precisions(variances), _HUGE * np.eye(border)
+    own = np.empty((len(grams), count, border))
+    absorbed = np.zeros((len(grams), count, border))
+    precisions = _precisions(variances)
+    padding = _HUGE * np.eye(border)
     for row, (gram, products) in enumerate(zip(grams, data, strict=True)):
-        own[row, :, :count], own[row, :, count:] = gram[:count, :count], products[:count]
+        own[row, :, :count] = gram[:count, :count]
+        own[row, :, count:] = products[:count]
         if not (others := len(gram) - count):
             continue
-        # Factoring a bordered matrix leaves L⁻¹ times the border in its place. Only one triangle is read.
+        # The Cholesky factor of [[A, B], [Bᵀ, huge]] holds L⁻¹B, where A = LLᵀ. So one call, which reads one triangle,
+        # gives the factor and the solve.
         bordered = np.empty((others + border, others + border))
-        halves = bordered[:others, others:]
-        bordered[:others, :others], bordered[others:, others:] = gram[count:, count:], corner
-        halves[:, :count], halves[:, count:] = gram[count:, :count], products[count:]
+        whitened = bordered[:others, others:]
+        bordered[:others, :others] = gram[count:, count:]
+        bordered[others:, others:] = padding
+        whitened[:, :count] = gram[count:, :count]
+        whitened[:, count:] = products[count:]
         bordered.ravel()[:: others + border + 1][:others] += precisions[row, :others]
         if lapack.dpotrf(bordered.T, lower=True, overwrite_a=True, clean=False)[1]:
-            sides = np.hstack([gram[count:, :count], products[count:]])
-            absorbed[row] = sides[:, :count].T @ _solve_by_lu(gram[count:, count:], precisions[row, :others], sides)
+            right_sides = np.hstack([gram[count:, :count], products[count:]])
+            absorbed[row] = right_sides[:, :count].T @ _solve_by_lu(
+                gram[count:, count:], precisions[row, :others], right_sides
+            )
         else:
-            np.matmul(halves[:, :count].T, halves, out=absorbed[row])
+            np.matmul(whitened[:, :count].T, whitened, out=absorbed[row])
     return own - absorbed
 
 
@@ -47,12 +55,14 @@ def marginalize_targets(own: Array, variances: Array) -> tuple[Array, Array]:
 
     For A = FᵀP⁻¹F without those variances, φ⁻¹(φ⁻¹ + A)⁻¹A has none of the cancellation of A − A(φ⁻¹ + A)⁻¹A.
     """
-    count, precisions = own.shape[1], _precisions(variances)
-    systems, solved = own[:, :, :count].copy(), own.transpose(0, 2, 1).copy()  # each pulsar's in LAPACK's order
+    count = own.shape[1]
+    precisions = _precisions(variances)
+    systems = own[:, :, :count].copy()
+    solved = own.transpose(0, 2, 1).copy()  # each pulsar's in LAPACK's order
     np.einsum("pii->pi", systems)[:] += precisions
-    for row, (system, sides) in enumerate(zip(systems, solved, strict=True)):
-        if lapack.dposv(system.T, sides.T, lower=True, overwrite_a=True, overwrite_b=True)[2]:
-            sides[:] = _solve_by_lu(own[row, :, :count], precisions[row], own[row]).T
+    for row, (system, right_sides) in enumerate(zip(systems, solved, strict=True)):
+        if lapack.dposv(system.T, right_sides.T, lower=True, overwrite_a=True, overwrite_b=True)[2]:
+            right_sides[:] = _solve_by_lu(own[row, :, :count], precisions[row], own[row]).T
     solved *= precisions[:, None, :]
     Z = solved[:, :count]
     return solved[:, count:].transpose(0, 2, 1), (Z + Z.transpose(0, 2, 1)) / 2
@@ -62,8 +72,8 @@ def _precisions(variances: Array) -> Array:
     return 1 / np.maximum(variances, 1 / _HUGE)
 
 
-def _solve_by_lu(gram: Array, precisions: Array, sides: Array) -> Array:
+def _solve_by_lu(gram: Array, precisions: Array, right_sides: Array) -> Array:
     """Do without the Cholesky factor: under a huge variance, rounding can leave nearly equal columns indefinite."""
     system = gram + np.diag(precisions)
     scale = np.abs(system.diagonal())[:, None] ** -0.5
-    return scale * np.linalg.solve(system * scale * scale.T, scale * sides)
+    return scale * np.linalg.solve(system * scale * scale.T, scale * right_sides)

@@ -10,14 +10,14 @@ from ..._types import Array
 from .harmonics import find_series
 from .white import WhiteNoise
 
-__all__ = ["FixedNoise", "Projection", "Reweighing"]
+__all__ = ["FixedNoise", "Prefitted", "Projection"]
 
 _WORST_CONDITION = 1e10  # past this, the fit of M would keep too few digits, so its columns are separated first
 _DEPENDENT = 1e-14  # a reciprocal condition number at which a Cholesky factor no longer tells columns apart
 _RANK_CUT = 1e-13  # of the largest singular value; an exact repeat leaves rounding a little below this
 _NEGLIGIBLE = 1e-18  # of a sum's largest term, and so far below its rounding
 _MOST_CANCELLED = 1e4  # a difference of squares that shrinks by no more than this keeps twelve digits
-_LEAST_LEFT = 0.1  # of a wave's power, after the fit of M; that leaves uneven white noise most of `_MOST_CANCELLED`
+_LEAST_LEFT = 0.1  # of a harmonic's power, after the fit of M; with less, the fit is subtracted before squaring
 
 
 class FixedNoise:
@@ -32,7 +32,8 @@ class FixedNoise:
         self.independent = reciprocal > _DEPENDENT and bool(used[variances > 0].all())
         if reciprocal * _WORST_CONDITION < 1:
             change = self._inverse_factor() if reciprocal > _DEPENDENT else self._singular_directions()
-            self._basis, self._precision_root = self._basis @ change, self._precision_root @ change
+            self._basis = self._basis @ change
+            self._precision_root = self._precision_root @ change
             self._factor()
 
     def solve(self, columns: Array) -> tuple[Array, Array]:
@@ -49,30 +50,30 @@ class FixedNoise:
         left_over, penalty = self._subtract_fit(columns)
         return Projection(self._white.gram(left_over) + penalty.T @ penalty, left_over, self._white)
 
-    def reweighing(self, columns: Array, processes: Iterable[Array] = ()) -> "Reweighing":
-        """Return what gives the same products for any other white noise. The columns are overwritten.
+    def prefit(self, columns: Array, processes: Iterable[Array] = ()) -> "Prefitted":
+        """Return an object that gives the same products for any white noise. The columns are overwritten.
 
         `processes` are the places of those columns that may form a long Fourier series.
         """
         series = find_series(columns, processes)
         for own in series:
-            columns[:, own.places] = own.waves
+            columns[:, own.places] = own.harmonics
         power = np.einsum("ij,ij->j", columns, columns)
         left_over, penalty = self._subtract_fit(columns)
         change = self._inverse_factor() if self._basis.size else np.empty((0, 0))
 
-        # A wave stands for itself, unless M absorbs so much of it that only what is left over keeps its digits.
+        # A harmonic is kept as it is, unless M absorbs so much of it that its products would lose their digits.
         in_series = np.concatenate([np.empty(0, dtype=int), *(own.places for own in series)])
-        whole = (np.einsum("ij,ij->j", left_over, left_over) > _LEAST_LEFT * power)[in_series]
-        fitted = np.setdiff1d(np.arange(len(power)), in_series[whole])
+        intact = (np.einsum("ij,ij->j", left_over, left_over) > _LEAST_LEFT * power)[in_series]
+        fitted = np.setdiff1d(np.arange(len(power)), in_series[intact])
         parts = [self._basis @ change, left_over[:, fitted] if series else left_over]
-        held = np.hstack([*parts, *(own.probes for own in series), *(own.waves for own in series)])
+        held = np.hstack([*parts, *(own.end_columns for own in series), *(own.harmonics for own in series)])
         places = np.empty(len(power), dtype=int)
         places[fitted] = len(change) + np.arange(fitted.size)
-        places[in_series[whole]] = held.shape[1] - in_series.size + np.flatnonzero(whole)
-        penalty[:, in_series[whole]] = 0
+        places[in_series[intact]] = held.shape[1] - in_series.size + np.flatnonzero(intact)
+        penalty[:, in_series[intact]] = 0
         prior_rows = np.hstack([self._precision_root @ change, -penalty])
-        return Reweighing(held, prior_rows.T @ prior_rows, len(change), places, [len(own.places) for own in series])
+        return Prefitted(held, prior_rows.T @ prior_rows, len(change), places, [len(own.places) for own in series])
 
     def _subtract_fit(self, columns: Array) -> tuple[Array, Array]:
         """Return T − Mc and φ^-½ c for the best-fitting coefficients c."""
@@ -95,7 +96,7 @@ class FixedNoise:
         return 0.0 if failed else linalg.lapack.dpocon(self._cholesky, np.abs(normal).sum(axis=0).max(), uplo="L")[0]
 
     def _inverse_factor(self) -> Array:
-        """Return the change to well-separated columns with the same covariance."""
+        """Return the change of basis that makes the columns of M orthonormal and keeps their covariance."""
         return self._scale * linalg.lapack.dtrtri(self._cholesky, lower=True)[0].T
 
     def _singular_directions(self) -> Array:
@@ -138,12 +139,12 @@ class Projection:
 
 
 @dataclass(frozen=True, eq=False)
-class Reweighing:
-    """The `count` orthonormal columns of M, followed by what they leave of T, and the prior's share of their products.
+class Prefitted:
+    """Gives TᵀK⁻¹T at each draw of sampled white noise, for under half the work of `FixedNoise.project`.
 
-    The fit of M under another white noise is then small, and squares may be subtracted after all. That takes one
-    symmetric product with the TOAs, under half the work of `FixedNoise.project`. T's long Fourier series, of these
-    `widths`, come last, and take less still. `places` says where each column of T is.
+    `columns` holds `count` orthonormal columns of M, then T with the fit of M subtracted, then T's long Fourier series
+    of these `widths`. `places` says where each column of T is, and `prior` is what M's prior adds to their products.
+    Under another white noise the remaining fit of M is small, so it can be subtracted after squaring.
     """
 
     columns: Array
@@ -154,7 +155,8 @@ class Reweighing:
 
     def project(self, white: WhiteNoise) -> Projection | None:
         """Return the products under this white noise, or None if it is so uneven that they would lose digits."""
-        count, gram = self.count, self._gram(white) + self.prior
+        count = self.count
+        gram = self._gram(white) + self.prior
         if not count:
             return Projection(gram, self.columns, white, np.empty((0, len(gram))), self.places)
         factor, failed = linalg.lapack.dpotrf(gram[:count, :count], lower=True)

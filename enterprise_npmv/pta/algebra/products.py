@@ -39,12 +39,14 @@ class Products:
         """Return the modes of the model's spectrum on the template's columns, and the template in their coordinates."""
         used = template > 0 if template.ndim == 1 else np.ones(self.X.shape[1], dtype=bool)
         if self.unrotated is None:
-            modes, mixed = Modes.whiten(self.X, self.Z, self.spectrum * used, correlation), self.Z
+            modes = Modes.whiten(self.X, self.Z, self.spectrum * used, correlation)
+            mixed = self.Z
         else:
             X, Z, root = self.unrotated
             root = root * used[:, None]
             own = self.rotated(X, Z, root)
-            modes, mixed = Modes.whiten(own.X, own.Z, own.spectrum, correlation), _transposed(root) @ Z
+            modes = Modes.whiten(own.X, own.Z, own.spectrum, correlation)
+            mixed = _transposed(root) @ Z
         if template.ndim == 1:
             return modes, modes.with_template(mixed, template)
         return modes, modes.with_template(mixed @ template, np.ones(used.size))

@@ -10,11 +10,9 @@ from scipy.linalg import blas
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..._types import Array
-from ..parameters.values import Values
-from ..signals.processes import arguments, detached, names_of
 from .harmonics import complete_gram
 
-__all__ = ["WhiteNoise", "read_white_noise"]
+__all__ = ["WhiteNoise"]
 
 _STRIP = 256  # TOAs scaled at a time, which stay in the cache and spare a second copy of the columns
 
@@ -38,7 +36,8 @@ class WhiteNoise:
 
     def gram(self, columns: Array) -> Array:
         """Return columnsᵀ · N⁻¹ · columns, in half the time that `solve` and a product would take."""
-        upper, scale = np.zeros((columns.shape[1],) * 2, order="F"), self.variances[:, None] ** -0.5
+        upper = np.zeros((columns.shape[1],) * 2, order="F")
+        scale = self.variances[:, None] ** -0.5
         for start in range(0, len(columns), _STRIP):
             strip = columns[start : start + _STRIP] * scale[start : start + _STRIP]
             upper = blas.dsyrk(1.0, strip.T, 1.0, upper, overwrite_c=True)
@@ -47,7 +46,7 @@ class WhiteNoise:
         return self._less_jitter(gram, columns)
 
     def harmonic_gram(self, columns: Array, widths: list[int]) -> Array:
-        """Return the same for columns that end in the probes and then the waves of series of these `widths`."""
+        """Return the same for columns that end in Fourier series of these `widths`, as `complete_gram` has them."""
         leading = columns[:, : columns.shape[1] - sum(widths)] / self.variances[:, None]
         gram = complete_gram(leading.T @ columns, widths)
         return self._less_jitter((gram + gram.T) / 2, columns)
@@ -83,33 +82,3 @@ class WhiteNoise:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return WhiteNoise, (self.variances, self._epochs, self._jitters)  # SuperLU cannot be pickled
-
-
-def read_white_noise(signals: Sequence[Any], values: Values, pulsar: str, toas: int) -> WhiteNoise:
-    """Return the sum of one pulsar's white-noise signals."""
-    variances = np.zeros(toas)
-    epochs: list[Array] = []
-    jitters: list[float] = []
-    for signal in signals:
-        params = arguments(values, names_of(signal))
-        if type(signal).__qualname__.startswith("EcorrKernelNoise.<locals>"):  # the same noise for all its methods
-            members, sizes = signal._get_jvecs(params) if names_of(signal) else ([], [])
-        else:
-            matrix = detached(signal).get_ndiag(params)
-            if isinstance(matrix, np.ndarray) and matrix.ndim == 1:
-                variances += np.asarray(matrix)
-                continue
-            if not hasattr(matrix, "_jvec"):
-                raise ValueError(
-                    f"cannot handle the white noise {signal.name}, a {type(matrix).__name__}; "
-                    "write its correlated part as ECORR or as a basis process"
-                )
-            variances += np.asarray(matrix._nvec)
-            members, sizes = [np.arange(toas)[member] for member in matrix._slices], matrix._jvec
-        for member, size in zip(members, sizes, strict=True):
-            if len(member) > 1:  # enterprise gives a lone TOA no jitter
-                epochs.append(member)
-                jitters.append(size)
-    if not (np.isfinite(variances).all() and variances.min() > 0 and np.isfinite(jitters).all()):
-        raise ValueError(f"the white noise of {pulsar} is not positive and finite for every TOA; check its EFAC values")
-    return WhiteNoise(variances, epochs, jitters)

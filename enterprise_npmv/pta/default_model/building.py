@@ -16,7 +16,7 @@ from ..._validation import MAX_FREQUENCIES, check_count, listing
 from ..._warn import warn
 from ..parameters.values import Parameters, warn_of_unused
 from ..signals.common import check_names
-from .description import PulsarNoise, describe, respelled, stand_ins
+from .description import PulsarNoise, describe, fallback_values, respelled
 from .normalization import NORMALIZATIONS, choose_normalization
 from .signals import SWITCHED_OFF, noise_signals
 from .white import WhiteModel, describe_white
@@ -126,9 +126,11 @@ def build_model(
     gw_count = check_count(gw_frequencies, "gw_frequencies", most=MAX_FREQUENCIES)
     red_count = check_count(red_frequencies, "red_frequencies", least=0, most=MAX_FREQUENCIES)
 
-    by_name, span = {psr.name: psr for psr in psrs}, model_utils.get_tspan(psrs)
+    by_name = {psr.name: psr for psr in psrs}
+    span = model_utils.get_tspan(psrs)
     described = describe(list(by_name), {**noise, **(given or {})}, red_count, keep_spare=given is None)
-    fixed, values = respelled(noise), respelled(noise) | respelled(given or {})
+    fixed = respelled(noise)
+    values = respelled(noise) | respelled(given or {})
     white = {name: describe_white(psr, values) for name, psr in by_name.items()}
     absent = {name: value for model in white.values() for name, value in model.absent.items()}
     _warn_of_open_choices(white, described)
@@ -161,7 +163,7 @@ def _keep_values(pta: Any, described: dict[str, PulsarNoise], noise: Params) -> 
     """Give sampled parameters the `value` that enterprise uses for those that a call leaves out."""
     sampled = {parameter.name: parameter for parameter in pta.params}
     for pulsar, own in described.items():
-        for name, value in stand_ins(pulsar, own, noise).items():
+        for name, value in fallback_values(pulsar, own, noise).items():
             sampled[name].value = value
         for process in own.processes:
             if process.spare:
@@ -180,7 +182,9 @@ def _warn_of_open_choices(white: dict[str, WhiteModel], described: dict[str, Pul
             pulsar for pulsar, model in white.items() if model.lacks_ecorr
         ],
         "the noise values give no number of frequencies for {}, so 30 are used; add <name>_components to change that": [
-            f"{pulsar}_{process.name}" for pulsar, process in processes if process.kind != "red" and not process.counted
+            f"{pulsar}_{process.name}"
+            for pulsar, process in processes
+            if process.kind != "red" and not process.has_count
         ],
         "the noise values give no chromatic index for the dip {}, so 2 is used; add <name>_idx to change that": [
             f"{pulsar}_{dip.name}" for pulsar, own in described.items() for dip in own.dips if dip.assumed

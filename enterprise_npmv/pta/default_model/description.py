@@ -15,9 +15,9 @@ __all__ = [
     "PowerLawNoise",
     "PulsarNoise",
     "describe",
+    "fallback_values",
     "has_tempo_sign",
     "respelled",
-    "stand_ins",
 ]
 
 RED = "red_noise"
@@ -42,14 +42,14 @@ _COUNT_NAMES = {"red": "red", "dm": "dm_gp dm", "chromatic": "chrom chrom_gp"}
 class PowerLawNoise:
     """A process of the `kind` "red", "dm" or "chromatic", whose delay goes as the radio frequency to the −`index`.
 
-    `index_name` is the parameter that holds the index, if there is one. `counted` tells whether the values gave the
-    number of `frequencies`. A `spare` process has no values, in an array whose values say which pulsars have it.
+    `index_name` is the parameter that holds the index, if there is one. `has_count` tells whether the values gave the
+    number of `frequencies`. A `spare` process is red noise that a whole model does not list: it is off unless set.
     """
 
     kind: str
     name: str
     frequencies: int
-    counted: bool
+    has_count: bool
     index: float
     index_name: str | None = None
     spare: bool = False
@@ -89,9 +89,9 @@ def has_tempo_sign(name: str, value: Any) -> bool:
     return name.endswith(("_red_noise_gamma", "_rn_gamma", "_rednoise_gamma")) and bool(value < 0)
 
 
-def stand_ins(pulsar: str, described: PulsarNoise, noise: Params) -> dict[str, Any]:
+def fallback_values(pulsar: str, described: PulsarNoise, noise: Params) -> dict[str, Any]:
     """Return the noise values that may hold for this pulsar's power laws where no others are given."""
-    # Red noise from a run on one pulsar includes the background, so it is no stand-in by itself.
+    # Red noise from a run on one pulsar includes the background, so only a whole model's value may be reused.
     processes = [process.name for process in described.processes if described.whole or process.name != RED]
     names = [f"{pulsar}_{process}_{kind}" for process in processes for kind in ("log10_A", "gamma")]
     return {name: noise[name] for name in names if name in noise and not has_tempo_sign(name, noise[name])}
@@ -103,11 +103,11 @@ def describe(pulsars: Sequence[str], values: Params, red_frequencies: int, keep_
     own = {pulsar: _own_values(pulsar, spelled) for pulsar in pulsars}
     named = {pulsar: list(_named_processes(pulsar, own[pulsar], red_frequencies)) for pulsar in pulsars}
     kinds = {process.kind for processes in named.values() for process in processes}
-    counted = any(key.endswith("_components") for keys in own.values() for key in keys)
+    has_count = any(key.endswith("_components") for keys in own.values() for key in keys)
     # NANOGrav's files hold red noise only where it was significant, and its model has it everywhere. Values that
     # go beyond that convention are a whole model, in which a pulsar without red noise is meant to have none.
     whole = any(f"{pulsar}_rn_log10_A" in values for pulsar in pulsars) or (
-        bool(kinds - {"red"}) and (counted or "red" in kinds)
+        bool(kinds - {"red"}) and (has_count or "red" in kinds)
     )
 
     described = {}
@@ -133,12 +133,15 @@ def _matches(pattern: re.Pattern[str], own: Params) -> list[re.Match[str]]:
 
 def _named_processes(pulsar: str, own: Params, red_frequencies: int) -> Iterator[PowerLawNoise]:
     for match in _matches(_POWER_LAW, own):
-        name, kind = match["name"], "red" if match["red"] else "dm" if match["dm"] else "chromatic"
+        name = match["name"]
+        kind = "red" if match["red"] else "dm" if match["dm"] else "chromatic"
         count = _count(pulsar, own, kind, name)
         frequencies = count if count is not None else red_frequencies if kind == "red" else _USUAL_FREQUENCIES
-        index, index_name = {"red": 0.0, "dm": _DM_INDEX}.get(kind, float(match["index"] or _SCATTERING_INDEX)), None
+        index = {"red": 0.0, "dm": _DM_INDEX}.get(kind, float(match["index"] or _SCATTERING_INDEX))
+        index_name = None
         if kind == "chromatic" and (key := next((k for k in (f"{name}_idx", f"{name}_alpha") if k in own), None)):
-            index, index_name = own[key], f"{pulsar}_{key}"
+            index = own[key]
+            index_name = f"{pulsar}_{key}"
         yield PowerLawNoise(kind, name, frequencies, count is not None, index, index_name)
 
 

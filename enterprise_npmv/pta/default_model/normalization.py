@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._types import Params
 from ..._validation import listing
+from ..signals.attributes import names_of
 from .description import PulsarNoise
 from .signals import SWITCHED_OFF
 
@@ -51,8 +52,7 @@ def choose_normalization(
 
 def _temponest_gain(pulsar: str, noise: PulsarNoise, values: Params, pta: Any) -> float:
     point = {f"{pulsar}_red_noise_{name}": value for name, value in SWITCHED_OFF.items()} | dict(values)
-    signals = pta.pulsarmodels[0].signals
-    names = {parameter.name for signal in signals for parameter in signal._params.values()}
+    names = {name for signal in pta.pulsarmodels[0].signals for name in names_of(signal)}
     if missing := sorted(name for name in names - point.keys() if not name.startswith("gw_")):
         raise ValueError(f"without {listing(missing)} the DM normalization cannot be found; give them, or {_WAY_OUT}")
     point = {name: point[name] for name in names if not name.startswith("gw_")}

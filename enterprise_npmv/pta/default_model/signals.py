@@ -8,23 +8,24 @@ from enterprise.signals import deterministic_signals, gp_bases, gp_priors, gp_si
 from enterprise_extensions import chromatic
 
 from ..._types import Params
-from .description import DIP_PARAMETERS, Dip, PowerLawNoise, PulsarNoise, stand_ins
+from .description import DIP_PARAMETERS, Dip, PowerLawNoise, PulsarNoise, fallback_values
 
 __all__ = ["DM_BASES", "SWITCHED_OFF", "noise_signals"]
 
 DM_BASES = {"enterprise": gp_bases.createfourierdesignmatrix_dm, "temponest": gp_bases.createfourierdesignmatrix_dm_tn}
-SWITCHED_OFF = {"log10_A": -20.0, "gamma": 0.0}  # the corner of the prior, 10¹² times below any TOA's variance
+SWITCHED_OFF = {"log10_A": -20.0, "gamma": 0.0}  # the priors' lower ends, 10¹² times below any TOA's variance
 
 # enterprise_extensions' ranges. TempoNest's DM amplitudes are the larger numbers, and EPTA's reach −10.9.
 _AMPLITUDES = {"red": (-20, -11), "dm": (-20, -10), "chromatic": (-20, -10)}
-_SPECTRAL_INDICES, _CHROMATIC_INDICES = (0, 7), (0, 7)
+_SPECTRAL_INDICES = (0, 7)
+_CHROMATIC_INDICES = (0, 7)
 
 
 def noise_signals(
     pulsar: str, described: PulsarNoise, noise: Params, values: Params, array_span: float, dm_normalization: str
 ) -> list[Any]:
     """Return the signals. `noise` sets constants; `values` adds to it those that each call or draw will bring."""
-    kept = stand_ins(pulsar, described, noise)
+    kept = fallback_values(pulsar, described, noise)
     signals = [_process(pulsar, one, noise, kept, array_span, dm_normalization) for one in described.processes]
     return signals + [_dip(pulsar, dip, values) for dip in described.dips]
 
@@ -37,7 +38,7 @@ def _process(
         gamma=_uniform(_SPECTRAL_INDICES, kept.get(f"{pulsar}_{process.name}_gamma")),
     )
     if process.kind == "red":
-        span = None if process.counted else array_span
+        span = None if process.has_count else array_span
         return gp_signals.FourierBasisGP(spectrum, components=process.frequencies, Tspan=span, name=process.name)
     if process.kind == "dm":
         basis = DM_BASES[dm_normalization](nmodes=process.frequencies)
@@ -53,7 +54,8 @@ def _uniform(bounds: tuple[int, int], value: Any) -> Any:
     """Return a uniform prior, widened to one unit past a value that lies outside it."""
     low, high = bounds
     if isinstance(value, int | float | np.floating) and math.isfinite(value):
-        low, high = math.floor(value - 1) if value < low else low, math.ceil(value + 1) if value > high else high
+        low = math.floor(value - 1) if value < low else low
+        high = math.ceil(value + 1) if value > high else high
     return parameter.Uniform(low, high)
 
 

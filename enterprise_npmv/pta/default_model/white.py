@@ -65,7 +65,8 @@ def describe_white(psr: Any, values: Params) -> WhiteModel:
     conventions = [kind for kind in _EQUADS if having(kind, groups)] or [_EQUADS[0]]
     if len(conventions) > 1:
         raise ValueError(f"{psr.name} has both log10_t2equad and log10_tnequad values; keep one convention")
-    equad, given = conventions[0], having("efac", groups)
+    equad = conventions[0]
+    given = having("efac", groups)
     absent = {key(backend, equad): -math.inf for backend in given if key(backend, equad) not in values}
 
     jittered = having("log10_ecorr", backends)

@@ -72,7 +72,8 @@ def describes_noise(name: str, pulsars: Mapping[str, Any]) -> bool:
     owner = _owner(name, pulsars)
     if owner is None:
         return _SHARED.fullmatch(name) is not None and not has_common_name(name)
-    rest, psr = name[len(owner) + 1 :], pulsars[owner]
+    rest = name[len(owner) + 1 :]
+    psr = pulsars[owner]
     if (white := _WHITE.fullmatch(rest)) is None or psr is None:
         return _BOOKKEEPING.fullmatch(rest) is None
     toas = psr.toas if white[1] is None else _toas_flagged(psr, white[1])

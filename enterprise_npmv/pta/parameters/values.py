@@ -10,9 +10,10 @@ import numpy as np
 from ..._types import Array, Params
 from ..._validation import listing
 from ..._warn import warn
+from ..signals.attributes import parameters_of, pulsar_of
 from .names import describes_noise, has_no_effect, may_be_minus_infinity, other_equad, spellings
 
-__all__ = ["OwnValues", "Parameters", "Values", "pulsar_of", "warn_of_unused"]
+__all__ = ["OwnValues", "Parameters", "Values", "warn_of_unused"]
 
 # Vectors are tuples, so that a selection of values can be compared with `==`.
 Values: TypeAlias = dict[str, Any]
@@ -34,17 +35,17 @@ class Parameters:
 
     def __init__(self, pta: Any, common_name: str | None = None, only: Collection[str] | None = None) -> None:
         """`only` restricts them to the names that some part of the model needs."""
-        self._sampled_objects = [parameter for parameter in pta.params if only is None or parameter.name in only]
-        self.sampled: dict[str, int | None] = {parameter.name: parameter.size for parameter in self._sampled_objects}
+        self.sampled_objects = [parameter for parameter in pta.params if only is None or parameter.name in only]
+        self.sampled: dict[str, int | None] = {parameter.name: parameter.size for parameter in self.sampled_objects}
         self.flat_names: list[str] = list(pta.param_names)
         by_name: dict[str, dict[Any, None]] = {}
         for collection in pta.pulsarmodels:
             for signal in collection.signals:
-                for parameter in signal._params.values():
+                for parameter in parameters_of(signal):
                     if parameter.name not in self.sampled and (only is None or parameter.name in only):
                         by_name.setdefault(parameter.name, {})[parameter] = None
         self._constants = {name: next(iter(constants)) for name, constants in by_name.items()}
-        self._namesakes = {name: list(constants) for name, constants in by_name.items() if len(constants) > 1}
+        self._of_one_name = {name: list(constants) for name, constants in by_name.items() if len(constants) > 1}
         self._known = {*self.sampled, *self.flat_names, *self._constants}
         self._common_name = common_name
         # A part of the model cannot tell what the whole lacks.
@@ -56,7 +57,7 @@ class Parameters:
         values = {name: constant.value for name, constant in self._constants.items()}
         if not set(map(type, values.values())) <= {float, np.float64}:
             values = {name: _comparable(value) for name, value in values.items()}
-        for name, constants in self._namesakes.items():
+        for name, constants in self._of_one_name.items():
             own = tuple(_comparable(constant.value) for constant in constants)
             if len(set(own)) > 1:
                 values[name] = None if None in own else OwnValues(own)
@@ -65,20 +66,22 @@ class Parameters:
     @property
     def fallbacks(self) -> Values:
         """The values of those sampled parameters that have one. As in enterprise, it holds if no other is given."""
-        return {parameter.name: parameter.value for parameter in self._sampled_objects if hasattr(parameter, "value")}
+        return {parameter.name: parameter.value for parameter in self.sampled_objects if hasattr(parameter, "value")}
 
     def resolve(self, params: Params, *, quiet: bool = False) -> Values:
         """Return a value for every parameter and constant. As in enterprise, `params` wins over a constant."""
         if not hasattr(params, "keys"):
             raise TypeError(f"params must map names to values, not be a {type(params).__name__}; see pta.map_params")
-        given, values = dict(params), self.constants()
+        given = dict(params)
+        values = self.constants()
         if not self.sampled.keys() <= given.keys() <= self._known:
-            entries, found = list(given.values()), self.columns(list(given), "params", quiet=True)
+            entries = list(given.values())
+            found = self.columns(list(given), "params", quiet=True)
             if not quiet:
                 warn_of_unused(self.unused(given), "params")
             given = {name: entries[column] for name, column in found.items()}
             if not self.sampled.keys() <= given.keys():
-                given |= self._fallen_back(found)
+                given |= self._fallbacks_beside(found)
 
         overridden = []
         for name in values.keys() & given.keys():
@@ -110,8 +113,8 @@ class Parameters:
 
     def changed(self, values: Values, changes: Params) -> Values:
         """Return `values` with some of them replaced."""
-        names, entries = list(changes.keys()), [changes[name] for name in changes.keys()]  # noqa: SIM118
-        given = {name: entries[column] for name, column in self.locate(names).items()}
+        names = list(changes.keys())
+        given = {name: changes[names[column]] for name, column in self.locate(names).items()}
         if names and not given:
             raise ValueError(f"none of {listing(names)} is a parameter of the model")
         merged = values | given
@@ -123,11 +126,11 @@ class Parameters:
     def columns(self, names: Sequence[str], source: str, *, quiet: bool = False) -> dict[str, int]:
         """Return `locate(names)`, if every sampled parameter is there, and warn of noise that the model lacks."""
         found = self.locate(names)
-        fallen_back = self._fallen_back(found)
+        fallbacks = self._fallbacks_beside(found)
         missing = [
             element
             for name, size in self.sampled.items()
-            if name not in found and name not in fallen_back
+            if name not in found and name not in fallbacks
             for element in ([f"{name}_{index}" for index in range(size)] if size else [name])
             if element not in found
         ]
@@ -140,8 +143,8 @@ class Parameters:
             raise ValueError(f"{source} lacks {listing(missing, 20)}; {advice}")
         if not quiet:
             warn_of_unused(self.unused(names), source)
-            spare = {parameter.name for parameter in self._sampled_objects if getattr(parameter, "is_spare", False)}
-            if kept := [name for name in fallen_back if name not in spare]:
+            spare = {parameter.name for parameter in self.sampled_objects if getattr(parameter, "is_spare", False)}
+            if kept := [name for name in fallbacks if name not in spare]:
                 warn(f"{source} lacks {listing(kept)}, which stay at their noise values")
         return found
 
@@ -168,7 +171,7 @@ class Parameters:
         idle = tuple(name.removesuffix("log10_A") for name in absent if name.endswith("_log10_A"))
         return [name for name in unused if name not in absent and not name.startswith(idle)]
 
-    def _fallen_back(self, found: Collection[str]) -> Values:
+    def _fallbacks_beside(self, found: Collection[str]) -> Values:
         return {name: value for name, value in self.fallbacks.items() if name not in found and f"{name}_0" not in found}
 
     def _match(self, names: Sequence[str]) -> tuple[dict[str, int], list[str]]:
@@ -206,16 +209,6 @@ def warn_of_unused(names: Sequence[str], source: str) -> None:
             f"the model does not use {listing(names)} from {source}. Noise that the model lacks makes the p-value "
             "wrong: add it to the model, or leave these values out"
         )
-
-
-def pulsar_of(collection: Any) -> Any:
-    """Return the enterprise pulsar that a signal collection was built on, or None if no signal has kept it."""
-    for signal in collection.signals:
-        for held in vars(signal).values():
-            for function in held.values() if isinstance(held, dict) else [held]:
-                if (psr := getattr(function, "_psr", None)) is not None:
-                    return psr
-    return None
 
 
 def _comparable(value: Any) -> Any:

@@ -13,7 +13,7 @@ from ..signals.collection import PulsarSignals
 from ..signals.common import check_pta, find_common, sky_positions
 from .background import Background
 from .pulsar import PulsarModel
-from .stack import Stack, Stacks
+from .stack import Stack
 
 __all__ = ["ArrayModel", "Products", "includes_common"]
 
@@ -30,24 +30,22 @@ class ArrayModel:
         self.signal = self.common[0].name
         self.parameters = Parameters(pta, self.signal)
         self.background = Background(self.common, self.parameters.constants())
-        self.is_fourier, self.basis_description = self.background.is_fourier, self.background.description
+        self.is_fourier = self.background.is_fourier
+        self.basis_description = self.background.description
         self.frequencies = self.background.labels  # one a column; see `require_fourier` before reading them as such
         self.pulsars = [
             PulsarModel(member, [common], [p for p in member.processes if p is not common], self.parameters.sampled)
             for member, common in zip(members, self.common, strict=True)
         ]
-        self._stacks = Stacks(self.pulsars)
+        self._stack = Stack(self.pulsars)
 
     def products(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Products:
         """Return the products under the `null`, for the PTA's own residuals unless others are given."""
-        prior, in_null = self.background.prior(values), includes_common(null)
-        X, Z = self._stacks.solve(values, prior.diagonal_part(in_null), residuals)
+        prior = self.background.prior(values)
+        in_null = includes_common(null)
+        X, Z = self._stack.solve(values, prior.diagonal_part(in_null), residuals)
         X, Z = prior.add_dense_part(X[:, :, None], Z, in_null)
         return prior.products(X[:, :, 0], Z)
-
-    def as_products(self, X: Array, Z: Array, values: Values) -> Products:
-        """Return what `products` gives, from X and Z of the model's own common basis under the null."""
-        return self.background.prior(values).products(X, Z)
 
     def spectrum(self, values: Values) -> Array:
         """Return the spectrum of `products`, one row per pulsar."""
@@ -72,9 +70,11 @@ class ArrayModel:
 
     def response(self, row: int, values: Values, null: str) -> Array:
         """Return P⁻¹F for one pulsar and the F of `products`. Its transpose turns the pulsar's residuals into X."""
-        pulsar, prior, in_null = self.pulsars[row], self.background.prior(values).row(row), includes_common(null)
+        pulsar = self.pulsars[row]
+        prior = self.background.prior(values).row(row)
+        in_null = includes_common(null)
         solved = pulsar.response(values)
-        X, Z = Stack([pulsar], values).solve(values, prior.diagonal_part(in_null), np.eye(solved.shape[1])[None])
+        X, Z = Stack([pulsar]).solve_for(values, prior.diagonal_part(in_null), np.eye(solved.shape[1])[None])
         mixing = prior.add_dense_part(X, Z, in_null)[0][0].T
         return solved @ (mixing if prior.root is None else mixing @ prior.root[0])
 

@@ -20,7 +20,8 @@ class Background:
     """The common process of each pulsar. Column k of one pulsar's basis is paired with column k of another's."""
 
     def __init__(self, processes: Sequence[Process], constants: Values) -> None:
-        self.processes, self.name = list(processes), processes[0].name
+        self.processes = list(processes)
+        self.name = processes[0].name
         basis_names = [name for process in processes for name in process.basis_names]
         # A sampled basis is described at its function's defaults, as upstream does.
         defaults = {name: OwnValues(()) if constants.get(name) is None else constants[name] for name in basis_names}
@@ -62,9 +63,11 @@ class Background:
         self._labels(values)
         priors = [(process.prior if scale is None else process.spectrum)(values) for process in self.processes]
         if all(prior.ndim == 1 for prior in priors):
-            spectrum, root = np.array(priors), None
+            spectrum = np.array(priors)
+            root = None
         else:
-            spectrum, root = np.ones((len(priors), self.labels.size)), _roots(priors)
+            spectrum = np.ones((len(priors), self.labels.size))
+            root = _roots(priors)
         return CommonPrior(spectrum, spectrum if scale is None else spectrum * scale, root)
 
     def frequencies(self, purpose: str, values: Values) -> Array:
@@ -85,7 +88,8 @@ class Background:
         """Return one number for each pulsar and column: its frequency or time, or NaN if it has no such label."""
         all_labels = []
         for process in self.processes:
-            selections, width = process.labels(values), process.width(values)
+            selections = process.labels(values)
+            width = process.width(values)
             if len(selections) != 1:
                 raise ValueError(f"cannot handle the common process {self.name!r}: it is split by a selection of TOAs")
             labels = np.asarray(selections[0])

@@ -1,6 +1,5 @@
 """enterprise's priors of sampled parameters, in the form that the sampler takes."""
 
-import inspect
 import math
 import zlib
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from enterprise.signals import parameter as enterprise_parameter
 from ..._types import Array
 from ...posterior.priors import CustomPrior, Priors
 from ..parameters.values import Values
+from ..signals.attributes import plain_prior, sampler_of
 from ..signals.processes import arguments
 
 __all__ = ["Layout", "read_priors"]
@@ -20,7 +20,7 @@ __all__ = ["Layout", "read_priors"]
 _GET_LOGPDF = enterprise_parameter.Parameter.get_logpdf
 _SLOPES = {enterprise_parameter.UniformPrior: 0.0, enterprise_parameter.LinearExpPrior: math.log(10)}
 _NORMALS = {enterprise_parameter.NormalPrior, enterprise_parameter.TruncNormalPrior}
-_TAILS = 4  # standard deviations of a normal prior within which chains start and leaps land
+_TAILS = 4  # standard deviations of a normal prior within which chains start and independent proposals fall
 _RANGE_DRAWS = 200
 _SCAN = np.concatenate([-np.geomspace(1e9, 30, 200), np.linspace(-30, 30, 1201), np.geomspace(30, 1e9, 200)])
 _SCAN_DEPTH = 10.0  # in ln p below the peak
@@ -62,11 +62,13 @@ class Layout:
 def read_priors(parameters: Sequence[Any], layout: Layout, values: Values) -> Priors:
     """Return the prior of the free ones among enterprise's `parameters`. `values` holds all that are not free."""
     table = np.zeros((7, layout.size))
-    custom, typical = [], dict(values)
+    custom = []
+    typical = dict(values)
     # A prior's own parameters come first, since its range depends on theirs.
     for parameter in sorted(parameters, key=lambda parameter: len(_ancestors(parameter))):
         given = _ancestors(parameter)
-        own, hyperparameters = layout.indices([parameter.name]), layout.indices(given)
+        own = layout.indices([parameter.name])
+        hyperparameters = layout.indices(given)
         standard = None if given or not own.size else _standard_form(parameter)
         if standard is None and own.size + hyperparameters.size:
             names = [parameter.name, *given]
@@ -106,15 +108,16 @@ def _ancestors(parameter: Any) -> list[str]:
 
 def _standard_form(parameter: Any) -> tuple[Any, ...] | None:
     """Return the entries of `Priors` for one of enterprise's four own priors with plain numbers, else None."""
-    prior = getattr(parameter, "prior", None)
-    if prior is None or prior._params or prior._funcs or type(parameter).get_logpdf is not _GET_LOGPDF:
+    if type(parameter).get_logpdf is not _GET_LOGPDF:
         return None
-    function, settings = inspect.unwrap(prior._func), prior._defaults
-    lowest, highest = settings.get("pmin", -np.inf), settings.get("pmax", np.inf)
+    function, settings = plain_prior(parameter)
+    lowest = settings.get("pmin", -np.inf)
+    highest = settings.get("pmax", np.inf)
     if function in _SLOPES:
         return lowest, highest, _SLOPES[function], 0, 0, lowest, highest
     if function in _NORMALS and np.ndim(settings["sigma"]) < 2:
-        mean, sigma = np.asarray(settings["mu"], float), np.asarray(settings["sigma"], float)
+        mean = np.asarray(settings["mu"], float)
+        sigma = np.asarray(settings["sigma"], float)
         peak = np.clip(mean, lowest, highest)
         ends = np.maximum(peak - _TAILS * sigma, lowest), np.minimum(peak + _TAILS * sigma, highest)
         return lowest, highest, 0, mean, sigma**-2, *ends
@@ -124,7 +127,7 @@ def _standard_form(parameter: Any) -> tuple[Any, ...] | None:
 def _range(parameter: Any, values: Values) -> tuple[Any, Any]:
     """Return where most of a custom prior lies: from its sampler, or without one from a scan of its density."""
     given = {name: values[name] for name in _ancestors(parameter)}
-    if parameter._sampler is not None:
+    if sampler_of(parameter) is not None:
         state = np.random.get_state()  # enterprise draws from NumPy's global generator
         np.random.seed(zlib.crc32(parameter.name.encode()))
         try:

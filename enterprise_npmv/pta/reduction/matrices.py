@@ -8,6 +8,7 @@ from ..._types import Array, Params
 from ..algebra.elimination import FixedNoise
 from ..parameters.cache import Latest
 from ..parameters.values import Parameters, Values
+from ..signals.collection import whole_basis
 from .array import ArrayModel
 
 __all__ = ["FullProducts"]
@@ -17,7 +18,8 @@ class FullProducts:
     """Products of each pulsar's whole basis T, its common basis F and its residuals r with the inverse white noise."""
 
     def __init__(self, pta: Any, model: ArrayModel) -> None:
-        self._collections, self._model = pta.pulsarmodels, model
+        self._collections = pta.pulsarmodels
+        self._model = model
         members = [pulsar.signals for pulsar in model.pulsars]
         names = [name for member in members for name in member.white_names]
         names += [name for member in members for process in member.processes for name in process.basis_names]
@@ -48,9 +50,7 @@ class FullProducts:
         solved = []
         for collection, pulsar in zip(self._collections, self._model.pulsars, strict=True):
             signals = pulsar.signals
-            basis = np.zeros(collection._Fmat.shape)
-            for process in signals.processes:
-                basis[:, collection._idx[process.signal]] = process.basis(values)
-            columns = {"T": np.arange(basis.shape[1]), "F": collection._idx[pulsar.targets[0].signal]}
+            basis, places = whole_basis(collection, signals.processes, values)
+            columns = {"T": np.arange(basis.shape[1]), "F": places[pulsar.targets[0]]}
             solved.append((*FixedNoise(signals.white_noise(values), *signals.joined([], values)).solve(basis), columns))
         return solved

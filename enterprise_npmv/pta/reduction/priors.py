@@ -38,7 +38,8 @@ class PriorTable:
         if OwnValues in map(type, given):
             given = [process.value(values, name) for process, name in self._settings]
         settings = np.array(given, dtype=float)
-        amplitudes, indices = settings[::2] * (2 * math.log(10)), settings[1::2]
+        amplitudes = settings[::2] * (2 * math.log(10))
+        indices = settings[1::2]
         logs = self._log_unit + amplitudes[self._owners] + self._slope * indices[self._owners]
         if logs.max(initial=0) > 300:
             law = self._laws[self._owners[logs.argmax()]]

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Array
-from ..algebra.elimination import FixedNoise, Projection, Reweighing
+from ..algebra.elimination import FixedNoise, Prefitted, Projection
 from ..algebra.white import WhiteNoise
 from ..parameters.cache import Latest
 from ..parameters.values import Values
 from ..signals.collection import PulsarSignals
-from ..signals.epochs import BasisEcorr, is_basis_ecorr
 from ..signals.processes import Process
+from ..signals.white import BasisEcorr, is_basis_ecorr
 
 __all__ = ["PulsarModel", "Reduction"]
 
@@ -32,8 +32,9 @@ class Reduction:
 class PulsarModel:
     """Computes a pulsar's products in stages, each again only when a value that it depends on has changed.
 
-    The columns of the `targets` come first. `noise` is every other process of the null hypothesis, and `varying`
-    those of them that have columns. ECORR as a basis counts as white noise. `names` are all that `reduce` depends on.
+    The `targets` are the processes under test, whose columns come first, and `noise` is all the others. Those with a
+    constant prior join the white noise in K, as does ECORR. The rest are `varying`, and keep their columns, which are
+    static unless the basis has a sampled parameter. `names` are all the values that `reduce` depends on.
     """
 
     def __init__(
@@ -46,31 +47,33 @@ class PulsarModel:
         def varies(names: Sequence[str]) -> bool:
             return any(name in sampled for name in names)
 
-        self.signals, self.targets, self.noise = signals, list(targets), list(noise)
+        self.signals = signals
+        self.targets = list(targets)
+        self.noise = list(noise)
         jitter = [process for process in noise if is_basis_ecorr(process)]
         others = [process for process in noise if process not in jitter]
         self._ecorr = [BasisEcorr(process) for process in jitter]
         self._fixed = [process for process in others if process.is_timing_model or not varies(process.names)]
         self.varying = [process for process in others if process not in self._fixed]
-        self._moving = [process for process in self.varying if varies(process.basis_names)]
-        self._still = [process for process in self.varying if process not in self._moving]
+        self._sampled_basis = [process for process in self.varying if varies(process.basis_names)]
+        self._static = [process for process in self.varying if process not in self._sampled_basis]
 
         white_names = signals.white_names + [name for process in jitter for name in process.names]
         fixed_names = [name for process in self._fixed for name in process.names]
-        still_names = [name for process in self.targets + self._still for name in process.basis_names]
-        self.basis_names = still_names + [name for process in self._moving for name in process.basis_names]
+        static_names = [name for process in self.targets + self._static for name in process.basis_names]
+        self.basis_names = static_names + [name for process in self._sampled_basis for name in process.basis_names]
         gram_names = white_names + fixed_names + self.basis_names
         self.names = gram_names + signals.delay_names
-        self._reweighs = varies(white_names) and not varies(fixed_names + self.basis_names)
-        self._keep_fixed = varies(gram_names) and not self._reweighs
+        self._only_white_varies = varies(white_names) and not varies(fixed_names + self.basis_names)
+        self._keep_fixed = varies(gram_names) and not self._only_white_varies
         self.keep_response = varies(self.names)
 
-        self._fixed_noise = Latest(self._build_fixed_noise, white_names + fixed_names, bulky=True)
-        self._reweighing = Latest(self._prepare_reweighing, fixed_names + still_names, bulky=True)
-        self._still_columns = Latest(self._project_still, white_names + fixed_names + still_names, bulky=True)
-        self._all_columns = Latest(self._project_all, gram_names, bulky=True)
+        self._fixed_noise = Latest(self._build_fixed_noise, white_names + fixed_names, large=True)
+        self._prefitted = Latest(self._prefit, fixed_names + static_names, large=True)
+        self._static_columns = Latest(self._project_static, white_names + fixed_names + static_names, large=True)
+        self._all_columns = Latest(self._project_all, gram_names, large=True)
         self._undelayed = Latest(self._project_residuals, gram_names)
-        self._delay = Latest(signals.delay, signals.delay_names, bulky=True)
+        self._delay = Latest(signals.delay, signals.delay_names, large=True)
         self.reduce = Latest(self._reduce, self.names)
 
     def response(self, values: Values) -> Array:
@@ -85,7 +88,8 @@ class PulsarModel:
 
     def data(self, values: Values, residuals: Array) -> Array:
         """Return TᵀK⁻¹r for these residuals, less the model's delays."""
-        products, delay = self._products(values, residuals), self._delay(values)
+        products = self._products(values, residuals)
+        delay = self._delay(values)
         return products - self._products(values, delay) if delay.any() else products
 
     def _products(self, values: Values, vector: Array) -> Array:
@@ -101,7 +105,7 @@ class PulsarModel:
             for process in self._fixed:
                 process.built.forget()
         if not self.keep_response:
-            self._still_columns.forget()
+            self._static_columns.forget()
             self._all_columns.forget()
         return reduced
 
@@ -119,44 +123,44 @@ class PulsarModel:
             return FixedNoise(white, *self.signals.joined(self._fixed, values))
         return noise
 
-    def _still_basis(self, values: Values) -> tuple[Array, dict[Process, Array], int]:
+    def _static_basis(self, values: Values) -> tuple[Array, dict[Process, Array], int]:
         """Return a new array of the targets' columns and those of the unchanging bases, and whose they are."""
         merged = _ColumnSet()
         columns = {process: merged.add(process.basis(values)) for process in self.targets}
         target_count = merged.count
-        for process in self._still:
+        for process in self._static:
             columns[process] = merged.add(process.basis(values), share=process.prior(values).ndim == 1)
         return _side_by_side(merged.blocks), columns, target_count
 
-    def _prepare_reweighing(self, values: Values) -> tuple[Reweighing, dict[Process, Array], int]:
+    def _prefit(self, values: Values) -> tuple[Prefitted, dict[Process, Array], int]:
         # Not the first draw's white noise, or the rounding of every result would depend on which draw came first.
         even = WhiteNoise(np.full(len(self.signals.residuals), _TYPICAL_VARIANCE))
-        basis, columns, target_count = self._still_basis(values)
+        basis, columns, target_count = self._static_basis(values)
         own = [places[places >= target_count] for places in columns.values()]
-        return self._build_fixed_noise(values, even).reweighing(basis, own), columns, target_count
+        return self._build_fixed_noise(values, even).prefit(basis, own), columns, target_count
 
-    def _project_still(self, values: Values) -> tuple[Reduction, Projection]:
+    def _project_static(self, values: Values) -> tuple[Reduction, Projection]:
         projection = None
-        if self._reweighs:
-            reweighing, columns, target_count = self._reweighing(values)
-            projection = reweighing.project(self._white_noise(values))
+        if self._only_white_varies:
+            prefitted, columns, target_count = self._prefitted(values)
+            projection = prefitted.project(self._white_noise(values))
         if projection is None:
-            basis, columns, target_count = self._still_basis(values)
+            basis, columns, target_count = self._static_basis(values)
             projection = self._fixed_noise(values).project(basis)
         return Reduction(projection.gram, columns, target_count), projection
 
     def _project_all(self, values: Values) -> tuple[Reduction, list[Projection]]:
-        still, projection = self._still_columns(values)
-        if not self._moving:
-            return still, [projection]
-        bases = [process.basis(values) for process in self._moving]
-        edges = np.cumsum([len(still.gram), *(basis.shape[1] for basis in bases)])
-        columns = {process: np.arange(*edges[i : i + 2]) for i, process in enumerate(self._moving)}
+        static, projection = self._static_columns(values)
+        if not self._sampled_basis:
+            return static, [projection]
+        bases = [process.basis(values) for process in self._sampled_basis]
+        edges = np.cumsum([len(static.gram), *(basis.shape[1] for basis in bases)])
+        columns = {process: np.arange(*edges[i : i + 2]) for i, process in enumerate(self._sampled_basis)}
         basis = _side_by_side(bases)
         cross = projection.products(basis)
-        moving = self._fixed_noise(values).project(basis)
-        gram = np.block([[still.gram, cross], [cross.T, moving.gram]])
-        return Reduction(gram, still.columns | columns, still.target_count), [projection, moving]
+        sampled = self._fixed_noise(values).project(basis)
+        gram = np.block([[static.gram, cross], [cross.T, sampled.gram]])
+        return Reduction(gram, static.columns | columns, static.target_count), [projection, sampled]
 
 
 def _side_by_side(blocks: Sequence[Array]) -> Array:

@@ -1,6 +1,5 @@
 """An enterprise model as the arrays that the sampler works on."""
 
-import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from .densities import Layout, read_priors
 
 __all__ = ["Reducer", "unsampleable"]
 
-_LOG_LINEAR = {inspect.unwrap(prior) for prior in (gp_priors.powerlaw, utils.powerlaw, gp_priors.free_spectrum)}
+_LOG_LINEAR = (gp_priors.powerlaw, utils.powerlaw, gp_priors.free_spectrum)
 _PROBES = 3  # points at which a closed form, or the likeness of two priors, is confirmed
 
 
@@ -31,13 +30,14 @@ class Reducer:
     """Reduces a model for sampling all of its parameters but the unsampleable and the `held` ones."""
 
     def __init__(self, model: ArrayModel, held: Collection[str]) -> None:
-        self._model, still = model, {*held, *unsampleable(model)}
+        self._model = model
+        still = {*held, *unsampleable(model)}
         self.layout = Layout.of({name: size for name, size in model.parameters.sampled.items() if name not in still})
         # The values that a `ReducedArray` is built from. Delays change the data alone.
         processes = [process for pulsar in model.pulsars for process in pulsar.signals.processes]
         self.inputs = {name for process in processes for name in process.names}
         self.inputs |= {name for pulsar in model.pulsars for name in pulsar.signals.white_names}
-        self.inputs |= {parent.name for own in model.parameters._sampled_objects for parent in own.params[1:]}
+        self.inputs |= {parent.name for own in model.parameters.sampled_objects for parent in own.params[1:]}
         self.inputs -= self.layout.places.keys()
 
     def data(self, values: Values) -> Array:
@@ -46,7 +46,7 @@ class Reducer:
 
     def array(self, values: Values, correlation: Array) -> ReducedArray:
         """Return the array at these values of the parameters that are not sampled."""
-        priors = read_priors(self._model.parameters._sampled_objects, self.layout, values)
+        priors = read_priors(self._model.parameters.sampled_objects, self.layout, values)
         shares = np.random.default_rng(0).uniform(0.2, 0.8, (_PROBES, priors.start.size))
         forms = _Forms(self.layout, values, priors.start + shares * (priors.stop - priors.start))
         values = values | self.layout.values(forms.probes[0])
@@ -93,12 +93,15 @@ class _Forms:
     """Finds the cheapest exact form of each process's prior. `probes` are points well inside the prior of θ."""
 
     def __init__(self, layout: Layout, values: Values, probes: Array) -> None:
-        self._layout, self._values, self.probes = layout, values | layout.values(probes[0]), probes
+        self._layout = layout
+        self._values = values | layout.values(probes[0])
+        self.probes = probes
         self._known: dict[tuple[object, ...], LogLinear | Callable[[Array], Array]] = {}
 
     def term(self, row: int, process: Process, columns: Array) -> Term:
         names = list(dict.fromkeys(process.names))
-        parameters, values = self._layout.indices(names), {name: self._values[name] for name in names}
+        parameters = self._layout.indices(names)
+        values = {name: self._values[name] for name in names}
         prior = _Prior(process, values, self._layout.only(names), process.prior(values).shape)
         points = self.probes[:, parameters]
         results = np.array([prior(point) for point in points])
@@ -111,9 +114,8 @@ class _Forms:
 
 def _log_linear(prior: _Prior, points: Array, results: Array) -> LogLinear | None:
     """Return the closed form of a fixed prior, a power law or a free spectrum, unless the signal alters it."""
-    functions = prior.process._priors
-    plain = all(inspect.unwrap(function._func) in _LOG_LINEAR and not function._funcs for function in functions)
-    if results.ndim != 2 or (points.size and not (plain and functions and (results > 0).all())):
+    plain = prior.process.has_prior_among(_LOG_LINEAR)
+    if results.ndim != 2 or (points.size and not (plain and (results > 0).all())):
         return None
     with np.errstate(divide="ignore"):
         logs = np.log(results[0])

@@ -1,6 +1,7 @@
 """X and Z of many pulsars at once."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,28 +12,15 @@ from ..parameters.values import Values
 from .priors import PriorTable
 from .pulsar import PulsarModel
 
-__all__ = ["Stack", "Stacks"]
+__all__ = ["Stack"]
 
 
 class Stack:
-    """Pulsars of one width, reduced at the white-noise, basis and delay parameters in `values`."""
-
-    def __init__(self, pulsars: Sequence[PulsarModel], values: Values) -> None:
-        self._reductions, data = zip(*(pulsar.reduce(values) for pulsar in pulsars), strict=True)
-        self.data = np.array(data)[:, :, None]
-        self._layout = _Layout(pulsars, values)
-
-    def solve(self, values: Values, target_variances: Array | float, data: Array) -> tuple[Array, Array]:
-        """Return X and Z of the target columns, under the noise processes plus `target_variances` on those columns."""
-        return self._layout.solve(values, target_variances, [reduction.gram for reduction in self._reductions], data)
-
-
-class Stacks:
-    """All the pulsars of an array. A draw goes back to the TOAs of those pulsars only whose own values require it."""
+    """Several pulsars. A new draw repeats the products with the TOAs only where it must."""
 
     def __init__(self, pulsars: Sequence[PulsarModel]) -> None:
         self._pulsars = pulsars
-        self._layout = Latest(self._lay_out, [name for pulsar in pulsars for name in pulsar.basis_names])
+        self._layout = Latest(partial(_Layout, pulsars), [name for pulsar in pulsars for name in pulsar.basis_names])
 
     def solve(
         self, values: Values, target_variances: Array, residuals: Sequence[Array] | None = None
@@ -40,9 +28,15 @@ class Stacks:
         """Return each pulsar's X and Z, for the PTA's own residuals unless others are given."""
         replaced = None if residuals is None else self._data(values, residuals)
         reductions, data = zip(*(pulsar.reduce(values) for pulsar in self._pulsars), strict=True)
-        grams, columns = [reduction.gram for reduction in reductions], [own[:, None] for own in replaced or data]
+        grams = [reduction.gram for reduction in reductions]
+        columns = [own[:, None] for own in replaced or data]
         X, Z = self._layout(values).solve(values, target_variances, grams, columns)
         return X[:, :, 0], Z
+
+    def solve_for(self, values: Values, target_variances: Array, data: Array) -> tuple[Array, Array]:
+        """Return X and Z for these TᵀK⁻¹r, of shape (pulsars, columns of T, sets of residuals)."""
+        grams = [pulsar.reduce(values)[0].gram for pulsar in self._pulsars]
+        return self._layout(values).solve(values, target_variances, grams, data)
 
     def _data(self, values: Values, residuals: Sequence[Array]) -> list[Array]:
         if len(residuals) != len(self._pulsars):
@@ -55,9 +49,6 @@ class Stacks:
             pulsar.keep_response = True
             data.append(pulsar.data(values, np.asarray(given)))
         return data
-
-    def _lay_out(self, values: Values) -> "_Layout":
-        return _Layout(self._pulsars, values)
 
 
 class _Layout:
@@ -74,14 +65,17 @@ class _Layout:
         self._noise = PriorTable(entries, (len(pulsars), max(len(own.gram) for own in reductions)), values)
 
     def solve(
-        self, values: Values, target_variances: Array | float, grams: list[Array], data: Sequence[Array] | Array
+        self, values: Values, target_variances: Array, grams: list[Array], data: Sequence[Array] | Array
     ) -> tuple[Array, Array]:
         """Return X and Z, from each pulsar's TᵀK⁻¹T and its TᵀK⁻¹r with one column per r."""
         variances, dense = self._noise.evaluate(values)
-        count, grams, data = self._count, list(grams), list(data)
+        count = self._count
+        grams = list(grams)
+        data = list(data)
         for row, columns, root in dense:
             gram, own = grams[row], data[row] = grams[row].copy(), data[row].copy()
             gram[:, columns] = gram[:, columns] @ root
-            gram[columns], own[columns] = root.T @ gram[columns], root.T @ own[columns]
+            gram[columns] = root.T @ gram[columns]
+            own[columns] = root.T @ own[columns]
         products = marginalize_others(grams, data, variances[:, count:], count)
         return marginalize_targets(products, variances[:, :count] + target_variances)

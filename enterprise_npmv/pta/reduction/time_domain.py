@@ -23,7 +23,8 @@ class PulsarNoise:
         proper = variances < IMPROPER
         self.factor = basis[:, proper] * np.sqrt(variances[proper])
         self.unconstrained = basis[:, ~proper]
-        basis, prior = pulsar.targets[0].basis(values), pulsar.targets[0].prior(values)
+        basis = pulsar.targets[0].basis(values)
+        prior = pulsar.targets[0].prior(values)
         self.common = basis * np.sqrt(prior) if prior.ndim == 1 else basis @ square_root(prior, symmetric=True)
 
     def covariance(self, columns: Array, with_common: bool) -> Array:
@@ -40,7 +41,8 @@ class Simulator:
 
     def __init__(self, model: ArrayModel, values: Values, correlation: Array) -> None:
         self._pulsars = [PulsarNoise(pulsar, values) for pulsar in model.pulsars]
-        self._correlation, self._signal = correlation, model.signal
+        self._correlation = correlation
+        self._signal = model.signal
         self._autocorrelations = model.background.autocorrelations(values)
         # A timing parameter has no prior to draw from, so each gets an error of the size of the white noise.
         self._timing_errors = [

@@ -7,4 +7,5 @@ __all__ = ["set_private_aliases"]
 
 def set_private_aliases(psr: Any) -> None:
     """Call this once `toas` and `pdist` are set, and before the pulsar is saved."""
-    psr._toas, psr._pdist = psr.toas, psr.pdist
+    psr._toas = psr.toas
+    psr._pdist = psr.pdist

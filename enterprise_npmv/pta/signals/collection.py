@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..._types import Array
-from ..algebra.white import WhiteNoise, read_white_noise
+from ..algebra.white import WhiteNoise
 from ..parameters.values import Values
-from .processes import Process, arguments, detached, has_basis, has_delay, names_of
+from .attributes import names_of
+from .processes import Process, arguments, detached, has_basis, has_delay
 from .timing import plain_form, svd_basis, with_infinite_prior
+from .white import read_white_noise
 
-__all__ = ["PulsarSignals"]
+__all__ = ["PulsarSignals", "whole_basis"]
 
 
 class PulsarSignals:
@@ -68,3 +70,12 @@ class PulsarSignals:
             return parts[0]
         bases, variances = zip((np.empty((len(self.residuals), 0)), np.empty(0)), *parts, strict=True)
         return np.hstack(bases), np.concatenate(variances)
+
+
+def whole_basis(collection: Any, processes: Sequence[Process], values: Values) -> tuple[Array, dict[Process, Array]]:
+    """Return the basis T of a signal collection, in enterprise's order, and the columns of each of its processes."""
+    basis = np.zeros(collection._Fmat.shape)
+    columns = {process: collection._idx[process.signal] for process in processes}
+    for process, places in columns.items():
+        basis[:, places] = process.basis(values)
+    return basis, columns

@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Array
 from ..._validation import listing
 from ..parameters.names import has_common_name
-from ..parameters.values import pulsar_of
+from .attributes import pulsar_of
 from .collection import PulsarSignals
 from .processes import Process
 

@@ -16,29 +16,14 @@ from enterprise.signals import gp_priors, signal_base, utils
 from ..._types import Array
 from ..parameters.cache import Latest
 from ..parameters.values import OwnValues, Values
-from .timing import calls
+from .attributes import calls, names_of
 
-__all__ = [
-    "IMPROPER",
-    "PowerLaw",
-    "Process",
-    "arguments",
-    "detached",
-    "has_basis",
-    "has_delay",
-    "names_of",
-    "square_root",
-]
+__all__ = ["IMPROPER", "PowerLaw", "Process", "arguments", "detached", "has_basis", "has_delay", "square_root"]
 
 IMPROPER = 1e30  # a prior variance above this stands for infinity; enterprise uses 1e40
 _NO_DELAY = {"Signal.get_delay", "BasisGP.<locals>.BasisGP.get_delay", "BasisCommonGP.<locals>.BasisCommonGP.get_delay"}
 _SAME_INDEX = 0.01  # upstream writes 4.33 for 13/3
 _POWER_LAWS = (gp_priors.powerlaw, utils.powerlaw)
-
-
-def names_of(owner: Any) -> list[str]:
-    """Return the names of a signal's or function's parameters, constants included."""
-    return [parameter.name for parameter in owner._params.values()]
 
 
 def arguments(values: Values, names: Iterable[str]) -> dict[str, Any]:
@@ -52,16 +37,16 @@ def arguments(values: Values, names: Iterable[str]) -> dict[str, Any]:
 
 def detached(signal: Any, keep_basis: bool = False) -> Any:
     """Return a copy of the signal that shares neither caches nor work arrays with it."""
-    twin = copy.copy(signal)
-    state = vars(twin)
+    private = copy.copy(signal)
+    state = vars(private)
     for name in [name for name in state if name.startswith("_cache_")]:
         if not (keep_basis and name.endswith("_construct_basis")):
             del state[name]
     if "_phi" in state:
-        twin._phi = utils.KernelMatrix(len(twin._phi))
+        private._phi = utils.KernelMatrix(len(private._phi))
     if "_delay" in state:
-        twin._delay = twin._delay.copy()
-    return twin
+        private._delay = private._delay.copy()
+    return private
 
 
 def has_basis(signal: Any) -> bool:
@@ -118,7 +103,7 @@ class Process:
         }
         self._pattern = getattr(signal, "_orf", None)
         self.pattern_names = [] if self._pattern is None else names_of(self._pattern)
-        self.built = Latest(self._build, self.basis_names, bulky=True)
+        self.built = Latest(self._build, self.basis_names, large=True)
         self.prior = Latest(self._evaluate_prior, self.names)
         self.power_law = Latest(self._fit_power_law, [])
 
@@ -129,6 +114,11 @@ class Process:
     @property
     def is_fft(self) -> bool:
         return any(kind.__name__.startswith("FFTBasis") for kind in type(self.signal).__mro__)
+
+    def has_prior_among(self, laws: Iterable[Any]) -> bool:
+        """Tell whether the prior on each selection of TOAs is one of these functions, with no function inside it."""
+        known = [not prior._funcs and any(calls(prior, law) for law in laws) for prior in self._priors]
+        return bool(known) and all(known)
 
     def value(self, values: Values, name: str) -> Any:
         """Return `values[name]`, or this process's own constant where those of that name differ."""
@@ -152,7 +142,8 @@ class Process:
 
     def independent_form(self, values: Values) -> tuple[Array, Array]:
         """Return a basis and variances that describe this process with independent coefficients."""
-        basis, prior = self.basis(values), self.prior(values)
+        basis = self.basis(values)
+        prior = self.prior(values)
         return (basis, prior) if prior.ndim == 1 else (basis @ square_root(prior), np.ones(len(prior)))
 
     def autocorrelation(self, values: Values) -> Any:
@@ -165,8 +156,8 @@ class Process:
         """Return the prior without the diagonal of the pattern."""
         if self._pattern is None:
             return self.prior(values)
-        twin = detached(self.built(values), keep_basis=True)
-        return self._checked(twin._construct_prior(arguments(values, self.names)))
+        private = detached(self.built(values), keep_basis=True)
+        return self._checked(private._construct_prior(arguments(values, self.names)))
 
     def spectral_index(self, values: Values) -> float | None:
         """Return the prior's `gamma`, be it a parameter or a plain number, or None if it has none."""
@@ -176,7 +167,8 @@ class Process:
 
     def unit_power_law(self, values: Values, gamma: float) -> Array:
         """Return the `spectrum` at log10_A = 0 and this index, if it is a power law in which they can be set."""
-        named, index = self.prior_keywords, self.spectral_index(values)
+        named = self.prior_keywords
+        index = self.spectral_index(values)
         if not (self._has_power_law() and "log10_A" in named and index is not None):
             raise ValueError(
                 f"OS is the amplitude of a power law, and {self.name!r} has neither a Fourier basis nor a power law "
@@ -192,21 +184,21 @@ class Process:
 
     def cross_prior(self, other: "Process", values: Values) -> Array:
         """Return the covariance of this correlated process's coefficients with those in another pulsar."""
-        twins = [detached(process.built(values), keep_basis=True) for process in (self, other)]
-        return np.asarray(type(self.signal).get_phicross(*twins, arguments(values, self.names)), dtype=float)
+        copies = [detached(process.built(values), keep_basis=True) for process in (self, other)]
+        return np.asarray(type(self.signal).get_phicross(*copies, arguments(values, self.names)), dtype=float)
 
     def _build(self, values: Values) -> Any:
         """Return a private copy of the signal with its basis in place."""
         if not self.basis_names and not self.is_timing_model:
             self.signal.get_basis()  # a basis with random phases must be the one that the user's PTA has
-        twin = detached(self.signal, keep_basis=not self.basis_names)
-        twin.get_basis(arguments(values, self.basis_names))
-        return twin
+        private = detached(self.signal, keep_basis=not self.basis_names)
+        private.get_basis(arguments(values, self.basis_names))
+        return private
 
     def _evaluate_prior(self, values: Values) -> Array:
         """Return the coefficients' variances, or their covariance matrix if the prior is dense."""
-        twin = detached(self.built(values), keep_basis=True)
-        return self._checked(twin.get_phi(arguments(values, self.names)))
+        private = detached(self.built(values), keep_basis=True)
+        return self._checked(private.get_phi(arguments(values, self.names)))
 
     def _checked(self, prior: Array) -> Array:
         prior = np.array(prior, dtype=float)
@@ -224,11 +216,11 @@ class Process:
         named = self.prior_keywords
         if named.keys() != {"log10_A", "gamma"} or set(named.values()) != set(self.names) or self._priors[0]._funcs:
             return None
-        unit, probe = (self.prior({named["log10_A"]: a, named["gamma"]: g}) for a, g in ((0.0, 0.0), (-14.0, 3.0)))
+        unit, example = (self.prior({named["log10_A"]: a, named["gamma"]: g}) for a, g in ((0.0, 0.0), (-14.0, 3.0)))
         if unit.ndim != 1 or unit.min() <= 0:
             return None
         slope = np.log(constants.fyr / self.labels(values)[0])
-        if not np.allclose(probe, 1e-28 * unit * np.exp(3 * slope), rtol=1e-12, atol=0):
+        if not np.allclose(example, 1e-28 * unit * np.exp(3 * slope), rtol=1e-12, atol=0):
             return None  # a subclass does something of its own with the power law
         return PowerLaw(named["log10_A"], named["gamma"], np.log(unit), slope)
 

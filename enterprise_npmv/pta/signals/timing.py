@@ -7,16 +7,11 @@ import numpy as np
 from enterprise.signals import selections, utils
 
 from ..._types import Array
+from .attributes import calls
 
-__all__ = ["calls", "plain_form", "svd_basis", "with_infinite_prior"]
+__all__ = ["plain_form", "svd_basis", "with_infinite_prior"]
 
 _NORMED = selections.selection_func(inspect.unwrap(utils.normed_tm_basis))
-
-
-def calls(function: Any, original: Any) -> bool:
-    """Tell whether an enterprise `Function` is `original`. Names decide, since a worker gets a copy of the function."""
-    own = inspect.unwrap(function._func)
-    return all(getattr(own, name, None) == getattr(original, name) for name in ("__module__", "__qualname__"))
 
 
 def with_infinite_prior(design: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from ...theory.blocks import block_slices, zero_blocks
 from ..parameters.cache import Latest
 from ..parameters.values import OwnValues, Parameters, Values, warn_of_unused
 from ..reduction.pulsar import PulsarModel
-from ..reduction.stack import Stacks
+from ..reduction.stack import Stack
 from ..signals.collection import PulsarSignals
 from ..signals.common import check_pta
 from ..signals.processes import Process
@@ -43,8 +43,9 @@ class Contrast:
 
         The modes are white under the autocorrelations of the model with more power, so a signal is no misfit.
         """
-        blocks, louder = block_slices(self.sizes), bool(np.trace(self.difference) > 0)
-        eigen = (np.linalg.eigh(self.null[block, block] + louder * self.difference[block, block]) for block in blocks)
+        blocks = block_slices(self.sizes)
+        stronger = bool(np.trace(self.difference) > 0)  # whether the signal model has more power
+        eigen = (np.linalg.eigh(self.null[block, block] + stronger * self.difference[block, block]) for block in blocks)
         whitening = sparse.block_diag([(vectors / np.sqrt(np.maximum(own, 1))).T for own, vectors in eigen], "csr")
         B = whitening @ (whitening @ self.difference).T
         whole = np.einsum("ij,ij->i", B, B)
@@ -57,13 +58,14 @@ class _Difference:
     """One pulsar, with the processes that are not `shared` as its coordinates and all others as its noise."""
 
     def __init__(self, members: Sequence[PulsarSignals], shared: Collection[Process], sampled: Collection[str]) -> None:
-        self.name, self._sampled = members[0].name, sampled
+        self.name = members[0].name
+        self._sampled = sampled
         self.sides = [[p for p in member.processes if p not in shared and not p.is_timing_model] for member in members]
         noise = [process for process in members[0].processes if process not in self.sides[0]]
         self.model = PulsarModel(members[0], self.sides[0] + self.sides[1], noise, sampled)
         self.basis_names = [name for process in self.model.targets for name in process.basis_names]
         self.layout = Latest(self.model.target_layout, self.basis_names)
-        self._stacks = Stacks([self.model])
+        self._stack = Stack([self.model])
 
     def merged(self, values: Sequence[Values]) -> Values:
         """Return the null's values, and the signal's for its bases. Constants that differ stay with their models."""
@@ -78,14 +80,15 @@ class _Difference:
     def whiten(self, values: Sequence[Values], scale: Array) -> tuple[Array, Array]:
         """Return the white data, and the matrix that takes coefficients to them. `scale` is a variance per column."""
         merged = self.merged(values)
-        X, Z = self._stacks.solve(merged, np.zeros((1, scale.size)))
+        X, Z = self._stack.solve(merged, np.zeros((1, scale.size)))
         self._check_widths(values, self.layout(merged)[0], np.diag(Z[0]))
         modes = Modes.whiten(X, Z, scale[None], np.zeros((1, 1)))
         return modes.data[0], modes.factor[0] / np.sqrt(scale)
 
     def _check_widths(self, values: Sequence[Values], columns: dict[Process, Array], precision: Array) -> None:
         """Refuse a prior so wide that the other model, or another process, would drown in its rounding."""
-        powers, peaks = np.ones((2, precision.size)), []
+        powers = np.ones((2, precision.size))
+        peaks = []
         for side, processes in enumerate(self.sides):
             for process in processes:
                 prior = process.prior(values[side])

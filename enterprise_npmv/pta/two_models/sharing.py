@@ -22,7 +22,8 @@ class Sharing:
     """Compares the null's and the signal's model of a pulsar. Each comparison is redone when its values change."""
 
     def __init__(self, null: PulsarSignals, signal: PulsarSignals) -> None:
-        self._name, members = null.name, (null, signal)
+        self._name = null.name
+        members = (null, signal)
         if not np.array_equal(null.residuals, signal.residuals):
             raise ValueError(f"pta_h0 and pta_hs have different residuals for {null.name}")
         self._required = {
@@ -31,18 +32,18 @@ class Sharing:
             "delays": _Comparison(_same_delay, members, [own.delay_names for own in members]),
         }
         others = [process for process in signal.processes if not (process.is_correlated or process.is_timing_model)]
-        self._namesakes: dict[tuple[Process, Process], _Comparison] = {}
+        self._of_one_name: dict[tuple[Process, Process], _Comparison] = {}
         for process in null.processes:
-            twin = next((other for other in others if other.name == process.name), None)
-            if twin is not None and not (process.is_correlated or process.is_timing_model):
-                others.remove(twin)
-                pair = process, twin
-                self._namesakes[pair] = _Comparison(_same_basis, pair, [own.basis_names for own in pair])
+            partner = next((other for other in others if other.name == process.name), None)
+            if partner is not None and not (process.is_correlated or process.is_timing_model):
+                others.remove(partner)
+                pair = process, partner
+                self._of_one_name[pair] = _Comparison(_same_basis, pair, [own.basis_names for own in pair])
 
     @property
     def likely(self) -> frozenset[Process]:
         """The processes that their names and parameters suggest are shared, for when there are no values."""
-        return frozenset(own for pair in self._namesakes if set(pair[0].names) == set(pair[1].names) for own in pair)
+        return frozenset(own for pair in self._of_one_name if set(pair[0].names) == set(pair[1].names) for own in pair)
 
     def shared(self, values: Sequence[Values]) -> frozenset[Process]:
         """Return the processes that both models have, unless they differ in something that is not a process."""
@@ -53,7 +54,7 @@ class Sharing:
             )
         return frozenset(
             process
-            for (null, signal), same_basis in self._namesakes.items()
+            for (null, signal), same_basis in self._of_one_name.items()
             if same_basis(values) and np.array_equal(null.prior(values[0]), signal.prior(values[1]))
             for process in (null, signal)
         )
@@ -82,8 +83,8 @@ def _same_delay(members: Sequence[PulsarSignals], values: Sequence[Values]) -> b
 
 
 def _same_white_noise(members: Sequence[PulsarSignals], values: Sequence[Values]) -> bool:
-    probe = _probe(members[0])
-    null, signal = (member.white_noise(own).multiply(probe) for member, own in zip(members, values, strict=True))
+    vector = _test_vector(members[0])
+    null, signal = (member.white_noise(own).multiply(vector) for member, own in zip(members, values, strict=True))
     return np.allclose(null, signal, rtol=_ROUNDING, atol=0)
 
 
@@ -93,7 +94,7 @@ def _same_timing_model(members: Sequence[PulsarSignals], values: Sequence[Values
     for member, own in zip(members, values, strict=True):
         basis, variances = member.joined([p for p in member.processes if p.is_timing_model], own, skip_svd=True)
         proper = variances < IMPROPER
-        covariances.append(basis[:, proper] * variances[proper] @ (basis[:, proper].T @ _probe(member)))
+        covariances.append(basis[:, proper] * variances[proper] @ (basis[:, proper].T @ _test_vector(member)))
         unbounded = basis[:, ~proper & basis.any(axis=0)]
         spans.append(unbounded / np.linalg.norm(unbounded, axis=0))
     return _close(*covariances) and (_close(*spans) or _same_span(*spans))
@@ -109,7 +110,7 @@ def _same_span(first: Array, second: Array) -> bool:
     return own.shape == other.shape and bool(outside.max(initial=0) < _SAME_SPAN)
 
 
-def _probe(member: PulsarSignals) -> Array:
+def _test_vector(member: PulsarSignals) -> Array:
     """Return a positive column without repeats, on which two different covariances act differently."""
     return 2 + np.sin(np.arange(len(member.residuals), dtype=float))[:, None]
 

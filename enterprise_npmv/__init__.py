@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .io.chains import Chain, read_chain
     from .io.noise import read_noise
     from .io.pulsars import read_pulsars
+    from .io.results import package_versions
     from .pta.default_model import default_model
     from .results.base import Results
     from .results.calibrated import CalibratedDetection
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from .results.marginalized import MarginalizedDetection
     from .results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
     from .results.pairs import Pairs
+    from .runs.checkpoint import checkpoint_seed
     from .simulate import SimulatedArray, simulate_array
     from .theory import FIVE_SIGMA, Detection, Hypotheses
 
@@ -51,8 +53,10 @@ __all__ = [
     "SimulatedArray",
     "Spectrum",
     "__version__",
+    "checkpoint_seed",
     "default_model",
     "load_results",
+    "package_versions",
     "read_chain",
     "read_noise",
     "read_pulsars",
@@ -76,6 +80,8 @@ _HOMES = {
     "inference.statistic": ("NPMVStatistic", "OptimalStatistic"),
     "io.chains": ("Chain", "read_chain"),
     "io.noise": ("read_noise",),
+    "io.results": ("package_versions",),
+    "runs.checkpoint": ("checkpoint_seed",),
     "io.pulsars": ("read_pulsars",),
     "pta.default_model": ("default_model",),
     "simulate": ("SimulatedArray", "simulate_array"),

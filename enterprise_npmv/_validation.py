@@ -8,11 +8,14 @@ __all__ = [
     "MAX_DRAWS",
     "MAX_FREQUENCIES",
     "MAX_JOBS",
+    "MAX_MODES",
+    "MAX_PULSARS",
     "MAX_SIMULATED_PULSARS",
     "MAX_SIMULATED_TOAS",
     "STATISTICS",
     "check_count",
     "check_probability",
+    "check_size",
     "listing",
 ]
 
@@ -20,6 +23,8 @@ STATISTICS = ("df", "dfcc", "np", "npmv", "npcc")
 MAX_DRAWS = 10_000_000  # enough phase shifts to see 5σ, and their results still fit in memory
 MAX_FREQUENCIES = 1000  # of one process; published models have up to about 220
 MAX_JOBS = 1024  # worker processes on one machine
+MAX_MODES = 25_000  # 14 GiB of dense matrices
+MAX_PULSARS = 150  # 2 GiB for the covariance of the pairs and its factor; today's largest arrays have about 130
 MAX_SIMULATED_PULSARS = 2000  # the Square Kilometre Array expects to time a few hundred
 MAX_SIMULATED_TOAS = 10_000_000  # about 8 GB, most of it the planets' positions
 
@@ -45,6 +50,15 @@ def check_count(value: Any, name: str, least: int = 1, most: int | None = None) 
     if most is not None and count > most:
         raise ValueError(f"{name} is {count:,}, above the limit of {most:,}")
     return count
+
+
+def check_size(modes: int, max_modes: int) -> None:
+    """Refuse a problem whose dense matrices would be too large, before any work is spent on it."""
+    if modes > max_modes:
+        raise ValueError(
+            f"this array has up to {modes} modes, above the limit max_modes={max_modes}; its three dense matrices "
+            f"would need {3 * 8 * modes**2 / 2**30:.3g} GiB of memory. Raise max_modes, or use fewer common frequencies"
+        )
 
 
 def listing(items: Sequence[Any], most: int = 6) -> str:

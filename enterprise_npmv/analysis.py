@@ -8,20 +8,19 @@ from uuid import uuid4
 import numpy as np
 
 from ._types import Array
+from ._validation import check_size
+from .pairs.draw import Draw
 from .pairs.estimates import pair_products
 from .pairs.patterns import pattern_label
 from .pta.parameters.values import Values
 from .pta.reduction.array import ArrayModel, Products, includes_common
 from .runs.checkpoint import RunIdentity
 from .runs.threads import single_blas_thread
-from .shortcut.draw import Draw
 from .shortcut.modes import Modes
 from .theory.correlations import Pattern
 from .theory.filters import statistic_name
 
-__all__ = ["MAX_MODES", "Analysis", "check_size", "statistic_names"]
-
-MAX_MODES = 25_000
+__all__ = ["Analysis", "statistic_names"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,33 +50,39 @@ class Analysis:
         with single_blas_thread():  # what is cached here must not depend on which kind of call came first
             return self.model.products(values, null, residuals)
 
-    def draw(self, values: Values, null: str, residuals: Sequence[Array] | None = None) -> tuple[Array, Array, Array]:
-        """Return X, Z and the common spectrum."""
-        products = self.products(values, null, residuals)
-        if (products.spectrum.max(axis=1) > 0).sum() < 2:
-            raise ValueError(f"the common process {self.model.signal!r} has no power at these parameters")
-        return products.X, products.Z, products.spectrum
-
     def evaluate(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Draw:
-        """Return the same as plain arrays for a worker, with all that a test and its goodness of fit need."""
+        """Return plain arrays that can go to a worker, with all that a test and its goodness of fit need."""
         curn = None if includes_common(null) else self.evaluate(values, "curn", residuals)
-        return Draw(*self.draw(values, null, residuals), self.correlation_under(null), curn)
+        products = self.products(values, null, residuals)
+        return Draw(products.X, products.Z, products.spectrum, self.correlation_under(null), curn)
+
+    def draw(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Draw:
+        """Return `evaluate`, unless the common process has no power to test for."""
+        draw = self.evaluate(values, null, residuals)
+        if (draw.spectrum.max(axis=1) > 0).sum() < 2:
+            raise ValueError(f"the common process {self.model.signal!r} has no power at these parameters")
+        return draw
+
+    def squared_amplitude(self, values: Values) -> float | None:
+        """Return the common process's A² at 1/yr, or None if it has no parameter log10_A."""
+        name = self.model.common[0].prior_keywords.get("log10_A")
+        return None if name is None or np.ndim(values[name]) else float(100.0 ** values[name])
 
     def key(self) -> str:
         """Return the name under which a worker may keep its copy."""
         return self._token + self.model.digest()
 
     def modes(self, values: Values, null: str = "curn", residuals: Sequence[Array] | None = None) -> Modes:
-        return Modes.whiten(*self.draw(values, null, residuals), self.correlation_under(null))
+        return self.draw(values, null, residuals).modes
 
     def probe(self, values: Values) -> list[float]:
         """Return positive numbers, two per pulsar, that change when the model or the correlations do."""
-        data, response = pair_products(*self.draw(values, "curn"))
+        data, response = self._pair_products(values)
         return [*np.diag(data).tolist(), *((2 + self.correlation) ** 2 * response).sum(axis=1).tolist()]
 
     def basis_probe(self, values: Values) -> list[float]:
         """Return numbers that tell common bases apart: each column's label, and how alike neighbours' data are."""
-        data = pair_products(*self.draw(values, "curn"))[0]
+        data = self._pair_products(values)[0]
         norms = np.sqrt(np.diag(data)).clip(np.finfo(float).tiny ** 0.5)
         cosines = np.diag(data, 1) / (norms[:-1] * norms[1:])
         return [*np.nan_to_num(self.model.frequencies).tolist(), *(2 + cosines).tolist()]
@@ -94,14 +99,9 @@ class Analysis:
             "inputs_sha256": identity.inputs,
         }
 
-
-def check_size(modes: int, max_modes: int) -> None:
-    """Refuse a problem whose dense matrices would be too large, before any work is spent on it."""
-    if modes > max_modes:
-        raise ValueError(
-            f"this array has up to {modes} modes, above the limit max_modes={max_modes}; its three dense matrices "
-            f"would need {3 * 8 * modes**2 / 2**30:.3g} GiB of memory. Raise max_modes, or use fewer common frequencies"
-        )
+    def _pair_products(self, values: Values) -> tuple[Array, Array]:
+        draw = self.evaluate(values)
+        return pair_products(draw.X, draw.Z, draw.spectrum)
 
 
 def statistic_names(statistic: str | Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ from importlib.util import resolve_name
 
 from .reference import ROOT
 
-ARRAYS_ONLY = ["chi2", "theory", "shortcut", "pairs", "posterior"]
+ARRAYS_ONLY = ["chi2", "theory", "shortcut", "pairs", "posterior", "evidence"]
 ORDER = [
     *ARRAYS_ONLY,
     "pta",

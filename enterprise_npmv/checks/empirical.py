@@ -1,28 +1,19 @@
 """Null distributions from the data themselves: phase shifts and sky scrambles."""
 
-import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
-from .._validation import MAX_DRAWS, check_count
 from ..analysis import Analysis
-from ..pairs.estimates import pair_correlations
 from ..pta.parameters.values import Values
-from ..runs.checkpoint import RunIdentity
-from ..runs.runner import Runner
-from ..runs.threads import single_blas_thread
-from ..shortcut.evaluate import standardized_value
 from ..theory.correlations import cross_correlations
-from .fit import Power
-from .resampled import resampled_values
-from .scrambles import MAX_DISTINCT, Scrambles, sample_rng
+from .scrambles import Scrambles, sample_rng
 
-__all__ = ["Resampler", "empirical_null"]
+__all__ = ["Resampler"]
 
 
 class Resampler:
@@ -42,8 +33,11 @@ class Resampler:
             raise ValueError(f"unknown method {method!r}; choose 'phase_shift' or 'sky_scramble'")
         if not 0 < max_match <= 1:
             raise ValueError(f"max_match must be above 0 and at most 1, not {max_match!r}")
-        self.method, self.max_match, self._analysis = method, float(max_match), analysis
-        self.weighted_match, self.distinct = bool(weighted_match), bool(distinct)
+        self.method = method
+        self.max_match = float(max_match)
+        self._analysis = analysis
+        self.weighted_match = bool(weighted_match)
+        self.distinct = bool(distinct)
         self._shifts = method == "phase_shift"
         if (positions if self._shifts else phases) is not None:
             raise ValueError("phases go with method='phase_shift', and positions with method='sky_scramble'")
@@ -66,10 +60,11 @@ class Resampler:
 
     def sampler(self, seed: int | None, count: int, values: Values, progress: bool) -> Callable[[int], Array]:
         """Return the function from a sample's number to its phases or correlations."""
-        analysis, given = self._analysis, self.given
+        analysis = self._analysis
+        given = self.given
         if self._shifts:
             return lambda i: sample_rng(seed, i).uniform(0, 2 * math.pi, self._shape) if given is None else given[i]
-        weights = pair_correlations(*analysis.draw(values, "curn"))[1] ** -2 if self.weighted_match else 1.0
+        weights = analysis.draw(values).pairs.sig ** -2 if self.weighted_match else 1.0
         scrambles = Scrambles(analysis.pattern, analysis.correlation, self.max_match, weights)
         skies = scrambles.distinct(seed, count, progress) if self.distinct else given
         return lambda i: cross_correlations(analysis.pattern, scrambles.one(seed, i) if skies is None else skies[i])
@@ -81,46 +76,3 @@ class Resampler:
         if not self._shifts and not np.allclose(np.linalg.norm(given, axis=2), 1, atol=1e-4):
             raise ValueError("positions must be unit vectors")
         return given
-
-
-def empirical_null(
-    analysis: Analysis, values: Values, resampler: Resampler, N: int, seed: Any, names: Sequence[str], runner: Runner
-) -> list[dict[str, Any]]:
-    """Evaluate each statistic, with its filter built anew, for every shift or scramble."""
-    if not set(names) <= {"df", "dfcc", "npmv"}:
-        raise ValueError("shifts and scrambles keep the autocorrelations, so they calibrate 'dfcc' and 'npmv' only")
-    if "npmv" in names:
-        analysis.check_size()
-    method, given = resampler.method, resampler.given
-    if method == "phase_shift":
-        analysis.model.require_fourier("phase shifts", values)
-        spectrum = analysis.model.spectrum(values)
-        if not np.allclose(spectrum[:, ::2], spectrum[:, 1::2], rtol=1e-9, atol=0):
-            raise ValueError("phase shifts need equal power in the common process's sines and cosines")
-
-    count, seed = (check_count(N, "N", most=MAX_DRAWS), runner.seed(seed)) if given is None else (len(given), None)
-    if resampler.distinct and count > MAX_DISTINCT:
-        raise ValueError(f"N must be at most {MAX_DISTINCT:,} with distinct=True, not {count:,}")
-    settings = {"kind": method, "statistics": list(names), "N": count, "seed": seed} | resampler.rules()
-    inputs = hashlib.sha256(b"" if given is None else given.astype("<f8").tobytes())
-    inputs.update(np.hstack([values[name] for name in sorted(values)] or [0]).astype("<f8").tobytes())
-    probes = analysis.probe(values), analysis.basis_probe(values)
-    identity = RunIdentity(settings, analysis.model.digest(), inputs.hexdigest(), *probes)
-
-    with single_blas_thread():
-        modes = analysis.modes(values)
-        power = Power.of(modes)
-        power.check(analysis.model.names)
-        observed = [standardized_value(modes, name) for name in names]
-        sample = resampler.sampler(seed, count, values, runner.progress)
-
-    def prepare(batch: Sequence[int]) -> tuple[Any, ...]:
-        return modes, method, [sample(index) for index in batch], names
-
-    batch_size = 8 if "npmv" in names or len(analysis.positions) > 100 else 100
-    table = runner.run(resampled_values, prepare, range(count), batch_size, identity)
-    shared = {"settings": analysis.describe(identity), "method": method, "fit": power.report(analysis.model.names)}
-    return [
-        shared | {"statistic": name, "value": value, "samples": samples}
-        for name, value, samples in zip(names, observed, table.T, strict=True)
-    ]

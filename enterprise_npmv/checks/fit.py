@@ -1,22 +1,23 @@
 """Goodness of fit: the power that the data have, over what the model expects, where the statistic listens."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
 from .._warn import warn
 from ..chi2.distribution import GeneralizedChi2, Tail
-from ..shortcut.draw import Draw
-from ..shortcut.modes import Modes
+from ..pairs.draw import Draw
 
-__all__ = ["GoodnessOfFit", "ModelFitWarning", "Power", "judge_draws", "with_fit"]
+__all__ = ["DrawFit", "GoodnessOfFit", "ModelFitWarning", "ObservedPower", "judge_draws"]
 
 # A real background widens the ratio's spread, and a large array notices a harmless tenth. So a fit fails only if
 # it is both improbable and far off.
-_IMPROBABLE, _FAR = 1e-6, 2.0
+_IMPROBABLE = 1e-6
+_FAR = 2.0
 _STRAY_DRAWS = 0.1  # the share of a chain that may fail; so few cannot lower its mean p-value by more than that
 _NAMED_PULSARS = 3
 _SPOT_CHECKS = 16  # of the draws in a version 1 checkpoint, which holds no fit
@@ -64,7 +65,7 @@ class GoodnessOfFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Power:
+class ObservedPower:
     """Whitened `data`, the squared norm of each one's row of B, and the row of the pulsar that each belongs to."""
 
     data: Array
@@ -72,8 +73,9 @@ class Power:
     owners: Array
 
     @classmethod
-    def of(cls, modes: Modes) -> "Power":
-        """Take modes that are white under the null with the common process."""
+    def of(cls, draw: Draw) -> "ObservedPower":
+        """Take the modes that are white under the null with the common process, whichever null is tested."""
+        modes = (draw.curn or draw).modes
         return cls(modes.data[modes.present], modes.couplings()[modes.present], modes.present.nonzero()[0])
 
     @property
@@ -119,27 +121,29 @@ class Power:
         return np.bincount(self.owners, weights * self.data**2, count), np.bincount(self.owners, weights, count)
 
 
-def with_fit(measure: Callable[[Draw], list[float]], draw: Draw) -> list[float]:
-    """Return the draw's own numbers, then its power ratio and whether it fits."""
-    return measure(draw) + _fit_columns(Power.of((draw.curn or draw).modes))
+class DrawFit(NamedTuple):
+    """What a run keeps of the fit at one draw."""
+
+    ratio: float
+    passed: float  # 1 or 0
+
+    @classmethod
+    def of(cls, draw: Draw) -> "DrawFit":
+        power = ObservedPower.of(draw)
+        return cls(power.ratio, power.fits())
 
 
 def judge_draws(
-    rows: Array, columns: Sequence[list[float]], power_at: Callable[[int], Power], names: Sequence[str]
+    rows: Sequence[int], fits: Mapping[int, DrawFit], draw_at: Callable[[int], Draw], names: Sequence[str]
 ) -> GoodnessOfFit:
-    """Return the fit of a run from what `with_fit` added to each of its rows, and warn once if it fails."""
-    known = {row: fit for row, fit in zip(rows.tolist(), columns, strict=True) if fit}
-    unknown = sorted(set(rows.tolist()) - known.keys())
-    known |= {row: _fit_columns(power_at(row)) for row in unknown[:: len(unknown) // _SPOT_CHECKS + 1]}
-    by_ratio = sorted((row for row in rows.tolist() if row in known), key=lambda row: (known[row][0], row))
-    failed = [row for row in by_ratio if not known[row][1]]
+    """Return the fit of a run from that of its rows, and warn once if it fails."""
+    unknown = sorted(set(rows) - fits.keys())
+    known = {**fits, **{row: DrawFit.of(draw_at(row)) for row in unknown[:: len(unknown) // _SPOT_CHECKS + 1]}}
+    by_ratio = sorted((row for row in rows if row in known), key=lambda row: (known[row].ratio, row))
+    failed = [row for row in by_ratio if not known[row].passed]
     passed = len(failed) <= _STRAY_DRAWS * len(by_ratio)
     if not passed:
         row = failed[len(failed) // 2]
-        power_at(row).check(names, f" at {len(failed)} of {len(by_ratio)} draws, such as row {row}")
-    typical = power_at(by_ratio[len(by_ratio) // 2]).report(names)
+        ObservedPower.of(draw_at(row)).check(names, f" at {len(failed)} of {len(by_ratio)} draws, such as row {row}")
+    typical = ObservedPower.of(draw_at(by_ratio[len(by_ratio) // 2])).report(names)
     return replace(typical, passed=passed, failed_draws=len(failed))
-
-
-def _fit_columns(power: Power) -> list[float]:
-    return [power.ratio, float(power.fits())]

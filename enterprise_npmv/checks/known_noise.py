@@ -7,14 +7,15 @@ import numpy as np
 from scipy import stats
 
 from .._progress import progress_bar
-from .._types import Array
+from .._types import Array, Seed
+from .._validation import MAX_DRAWS, check_count, check_probability
 from ..analysis import Analysis
 from ..pta.parameters.values import Values
 from ..pta.reduction.time_domain import Simulator
 from ..runs.threads import blas_threads_for
 from ..shortcut import evaluate
 
-__all__ = ["Calibration", "calibrate"]
+__all__ = ["Calibration", "check_known_noise"]
 
 _LEVEL = 1e-3  # the chance that a sound model fails each of the three checks
 _RTOL = 1e-3  # of each p-value; far below what any number of simulations can resolve
@@ -90,16 +91,19 @@ class Calibration:
         )
 
 
-def calibrate(
+def check_known_noise(
     analysis: Analysis,
     values: Values,
     names: Sequence[str],
     fap: float,
-    count: int,
-    rng: np.random.Generator,
+    N: int,
+    seed: Seed,
     progress: bool,
 ) -> dict[str, Calibration]:
-    """Test `count` simulations of each hypothesis with each statistic."""
+    """Test N simulations of each hypothesis with each statistic."""
+    count = check_count(N, "N", most=MAX_DRAWS)
+    fap = check_probability(fap, "fap")
+    rng = np.random.default_rng(seed)
     hypotheses = analysis.modes(values).hypotheses()
     expected = {name: float(hypotheses.detection_probability(name, fap)) for name in names}
     simulator = Simulator(analysis.model, values, analysis.correlation)

@@ -11,11 +11,13 @@ from ..shortcut.modes import Modes
 __all__ = ["resampled_values"]
 
 
-def resampled_values(modes: Modes, method: str, changes: Sequence[Array], names: Sequence[str]) -> list[list[float]]:
+def resampled_values(
+    modes: Modes, method: str, changes: Sequence[Array], names: Sequence[str]
+) -> list[dict[str, float]]:
     """Return each statistic's value for each set of phases, or each scrambled correlation matrix."""
     results = []
     with single_blas_thread():
         for change in changes:
             changed = modes.shifted(change) if method == "phase_shift" else replace(modes, correlation=change)
-            results.append([evaluate.standardized_value(changed, name) for name in names])
+            results.append({name: evaluate.standardized_value(changed, name) for name in names})
     return results

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._types import Array
+from .._validation import check_probability
 from ..analysis import Analysis
 from ..chi2 import GeneralizedChi2
 from ..pta.parameters.values import Values
@@ -22,6 +23,7 @@ def actual_false_alarms(
     analysis: Analysis, assumed: Values, true: Values, names: Sequence[str], null: str, fap: float
 ) -> dict[str, float]:
     """Return how often each statistic, built from `assumed`, passes its threshold for `fap` when `true` holds."""
+    fap = check_probability(fap, "fap")
     modes = analysis.modes(assumed, null)
     hypotheses = modes.hypotheses()
     factor = linalg.block_diag(

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from .._types import Array, Params
-from .._validation import check_count
-from ..analysis import MAX_MODES, check_size
-from ..checks.fit import GoodnessOfFit, Power
+from .._validation import MAX_MODES, check_count, check_size
+from ..checks.fit import GoodnessOfFit, ObservedPower
 from ..chi2 import GeneralizedChi2
 from ..pta.two_models.contrast import Contrast, ModelPair
 from ..theory.blocks import block_slices, zero_blocks
@@ -42,7 +41,8 @@ class DetectionStatistic:
     """
 
     def __init__(self, pta_h0: Any, pta_hs: Any, dstype: str = "DFCC", *, max_modes: int = MAX_MODES) -> None:
-        self.pta_h0, self.pta_hs = pta_h0, pta_hs
+        self.pta_h0 = pta_h0
+        self.pta_hs = pta_hs
         self.max_modes = check_count(max_modes, "max_modes")
         self._name = statistic_name(dstype)
         if self._name == "npcc":
@@ -90,7 +90,7 @@ class DetectionStatistic:
         >>> pair.goodness_of_fit(params).ratio
         """
         contrast = self._contrast(params)
-        return Power(*contrast.heard()).report(contrast.names)
+        return ObservedPower(*contrast.heard()).report(contrast.names)
 
     def hypotheses(self, params: Params) -> Hypotheses:
         """Return the two hypotheses, in coordinates where the noise that they share is white.
@@ -317,7 +317,7 @@ class DetectionStatistic:
     def _checked(self, params: Params) -> Contrast:
         contrast = self._contrast(params)
         if contrast.difference.any():  # identical hypotheses have their own message
-            Power(*contrast.heard()).check(contrast.names)
+            ObservedPower(*contrast.heard()).check(contrast.names)
         return contrast
 
     def _detect(self, params: Params, name: str, fap: float) -> Detection:
@@ -327,7 +327,8 @@ class DetectionStatistic:
     def _coordinates(self, params: Params, name: str, normalize: bool = True) -> tuple[float, Array, Array]:
         contrast = self._contrast(params)
         hypotheses = _hypotheses(contrast)
-        chi, Q = whitened_data(hypotheses, contrast.data), whitened_filter(hypotheses, name)
+        chi = whitened_data(hypotheses, contrast.data)
+        Q = whitened_filter(hypotheses, name)
         unit = normalized(Q)
         return float(chi @ unit @ chi), chi, unit if normalize else Q
 

@@ -1,13 +1,84 @@
-"""The drop-in replacements for enterprise_extensions' OptimalStatistic."""
+"""The drop-in replacements for enterprise_extensions' OptimalStatistic. Each method hands its work to a workflow."""
 
-from .checking import Checking
-from .correlating import Correlating
-from .sampling import Sampling
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypedDict, TypeVar, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from typing_extensions import Unpack
+
+from .._types import Array, Params, Seed
+from .._validation import MAX_DRAWS, MAX_PULSARS, check_count
+from ..analysis import Analysis, statistic_names
+from ..checks.empirical import Resampler
+from ..checks.fit import GoodnessOfFit, ObservedPower
+from ..checks.known_noise import Calibration, check_known_noise
+from ..checks.robustness import actual_false_alarms
+from ..io.chains import Burn, Chain
+from ..pairs.patterns import Patterns
+from ..pta.reduction.sampled import unsampleable
+from ..pta.reduction.time_domain import Simulator
+from ..results.base import Results, one_or_several
+from ..results.calibrated import CalibratedDetection
+from ..results.correlations import Spectrum
+from ..results.empirical import EmpiricalNull
+from ..results.marginalized import MarginalizedDetection
+from ..results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
+from ..results.pairs import Pairs
+from ..runs.runner import Runner
+from ..theory.correlations import separations
+from ..theory.forecast import Forecast
+from ..theory.hypotheses import Hypotheses
+from ..theory.results import FIVE_SIGMA, Detection
+from ..workflows import calibrate, correlate, detect, empirical, sample
+from ..workflows.chain_rows import Selection
+from ..workflows.correlate import Request
+from .compatible import CompatibleStatistic
 
 __all__ = ["NPMVStatistic", "OptimalStatistic"]
 
+Asked = TypeVar("Asked", bound=str | Sequence[str])
+File = str | os.PathLike[str] | None
+Several = list[str] | tuple[str, ...]
 
-class OptimalStatistic(Sampling, Checking, Correlating):
+
+# The keywords of the methods whose return type depends on whether `statistic` is a name or a list.
+class _RunOptions(TypedDict, total=False):
+    executor: Executor | None
+    checkpoint: File
+    progress: bool
+
+
+class _ChainOptions(_RunOptions, total=False):
+    N: int
+    burn: Burn
+    nmodel: int | None
+    seed: Seed
+
+
+class _MarginalizedOptions(_ChainOptions, total=False):
+    rows: ArrayLike | None
+    rtol: float
+    null: str
+    fap: float
+
+
+class _EmpiricalOptions(_RunOptions, total=False):
+    max_match: float
+    weighted_match: bool
+    distinct: bool
+    phases: ArrayLike | None
+    positions: ArrayLike | None
+
+
+class _CheckOptions(TypedDict, total=False):
+    fap: float
+    progress: bool
+
+
+class OptimalStatistic(CompatibleStatistic):
     """enterprise_extensions' `OptimalStatistic`, with a choice of statistic and exact p-values.
 
     Parameters
@@ -21,7 +92,7 @@ class OptimalStatistic(Sampling, Checking, Correlating):
         default model. None follows the model's own index.
     orf : str or callable
         The pattern to test for: "hd", "dipole", "monopole", "gw_monopole", "gw_dipole", "st", or a function of
-        two unit vectors.
+        two unit vectors, such as enterprise's ``utils.hd_orf()``.
     select
         Ignored, as upstream ignores it.
     pta : enterprise PTA, optional
@@ -48,6 +119,850 @@ class OptimalStatistic(Sampling, Checking, Correlating):
     >>> xi, rho, sig, OS, OS_sig = stat.compute_os(params)
     >>> stat.detect(params, "npmv").p_value
     """
+
+    @property
+    def basis_description(self) -> str:
+        """The common process's basis in words, such as "14 frequencies"."""
+        return self._model.basis_description
+
+    @property
+    def has_spectrum(self) -> bool:
+        """Whether the pulsars share one Fourier basis for the common process, which `spectrum` needs."""
+        return correlate.has_spectrum(self._analysis())
+
+    @property
+    def unsampleable(self) -> list[str]:
+        """The sampled parameters of white noise, bases and delays, which `sample_noise` needs in `fixed`."""
+        return unsampleable(self._analysis().model)
+
+    def detect(
+        self,
+        params: Params,
+        statistic: str | None = None,
+        null: str = "curn",
+        rtol: float = 1e-6,
+        *,
+        fap: float = FIVE_SIGMA,
+        residuals: Sequence[Array] | None = None,
+    ) -> Detection:
+        """Test for correlations with the model's own common spectrum, taking the noise as known.
+
+        Parameters
+        ----------
+        params : dict
+            A value for every sampled parameter of the PTA.
+        statistic : {"dfcc", "npmv", "np", "df", "npcc"}, optional
+            By default the object's own.
+        null : {"curn", "no_gwb"}
+            Whether the null has the common process, without correlations, or none at all.
+        rtol : float
+            A bound on the relative error of the p-value. A looser one is faster.
+        fap : float
+            The false-alarm probability that NPCC is tuned to.
+        residuals : list of arrays, optional
+            One for each pulsar of the PTA, in place of the observed residuals.
+
+        Returns
+        -------
+        Detection
+            The `value`, its exact `p_value`, and the equivalent `sigma`.
+
+        Warns
+        -----
+        ModelFitWarning
+            If the noise model does not fit the data.
+
+        Examples
+        --------
+        >>> stat.detect(params, "npmv").p_value
+        """
+        return detect.detect(self._sized(), params, self._asked(statistic), null, rtol, fap, residuals)
+
+    @overload
+    def detect_marginalized(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        statistic: str | None = None,
+        **options: Unpack[_MarginalizedOptions],
+    ) -> MarginalizedDetection: ...
+
+    @overload
+    def detect_marginalized(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        statistic: Several,
+        **options: Unpack[_MarginalizedOptions],
+    ) -> Results[MarginalizedDetection]: ...
+
+    def detect_marginalized(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        N: int = 1000,
+        rows: ArrayLike | None = None,
+        burn: Burn = None,
+        seed: Seed = None,
+        statistic: str | Sequence[str] | None = None,
+        rtol: float = 1e-3,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+        nmodel: int | None = None,
+        null: str = "curn",
+        fap: float = FIVE_SIGMA,
+    ) -> MarginalizedDetection | Results[MarginalizedDetection]:
+        """Run `detect` over draws of the noise posterior, for the posterior predictive p-value.
+
+        That p-value is conservative. For a false-alarm probability, call `detect_calibrated`.
+
+        Parameters
+        ----------
+        chain : array, DataFrame, la_forge Core, Chain, path, or a list of runs
+            Draws under the null model, such as those of `sample_noise`. Weighted rows are drawn by their weights.
+        param_names : list of str, optional
+            The names of the columns, if the chain has none. The default is the PTA's own order.
+        N : int
+            How many rows to draw, with replacement.
+        rows : list of int, optional
+            The rows to test instead, counted from the chain's first.
+        burn : int or float, optional
+            Rows, or a fraction, to drop from the start of each run. The default is that of `read_chain`.
+        seed : int or Generator, optional
+            Fixes the rows. Without it, the result records a new one.
+        statistic : str or list of str, optional
+            By default the object's own. Several are tested in one pass.
+        rtol, null, fap
+            As for `detect`.
+        executor : concurrent.futures.Executor or Dask client, optional
+            Where to compute. The numbers do not depend on it.
+        checkpoint : path, optional
+            A file that keeps the finished draws, and from which the same call resumes.
+        progress : bool
+            Whether to show a progress bar.
+        nmodel : int, optional
+            The model to take from a HyperModel chain.
+
+        Returns
+        -------
+        MarginalizedDetection
+            Or, for a list of statistics, `Results` with one for each name.
+
+        Warns
+        -----
+        ModelFitWarning
+            Once, if the noise model does not fit at any of the draws.
+
+        Examples
+        --------
+        >>> run = stat.detect_marginalized("chain", N=1000, seed=0)
+        >>> run.p_value, run.sigma
+        """
+        selection = Selection(chain, param_names, N, rows, burn, nmodel, seed)
+        runner = Runner(executor, checkpoint, progress)
+        asked = self._asked(statistic)
+        found = detect.marginalize(self._sized(), selection, runner, statistic_names(asked), null, rtol, fap)
+        return one_or_several(found, asked)
+
+    def sample_noise(
+        self,
+        N: int = 1000,
+        seed: Seed = None,
+        *,
+        fixed: Params | None = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> Chain:
+        """Sample the posterior of the noise and the common process under the CURN null, with the PTA's own priors.
+
+        Four chains start anywhere in the prior, and run until they agree and every parameter has an effective
+        sample size of N/2.
+
+        Parameters
+        ----------
+        N : int
+            How many draws to return, after warm-up and thinning.
+        seed : int or Generator, optional
+            Fixes the draws. Without it, the chain records a new one.
+        fixed : dict, optional
+            Values of parameters that are not to be sampled. It must have those of white noise, bases and delays.
+        executor : concurrent.futures.Executor or Dask client, optional
+            Runs the four chains side by side. The numbers do not depend on it.
+        checkpoint : path, optional
+            A file that keeps the chains so far, and from which the same call resumes to the same draws.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Chain
+            With a column for every parameter, fixed ones too. Its `diagnostics` have "converged", and the
+            "effective_sizes" and "r_hat" of each sampled parameter.
+
+        Warns
+        -----
+        UserWarning
+            If the chains have not converged after 400 sweeps a draw.
+
+        Examples
+        --------
+        >>> chain = stat.sample_noise(N=1000, seed=0)
+        >>> chain.save("chain")
+        """
+        runner = Runner(executor, checkpoint, progress)
+        count = check_count(N, "N", most=MAX_DRAWS)
+        return sample.sample_chain(self._analysis(), {} if fixed is None else fixed, count, runner.seed(seed), runner)
+
+    @overload
+    def detect_calibrated(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        statistic: str | None = None,
+        **options: Unpack[_ChainOptions],
+    ) -> CalibratedDetection: ...
+
+    @overload
+    def detect_calibrated(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        statistic: Several,
+        **options: Unpack[_ChainOptions],
+    ) -> Results[CalibratedDetection]: ...
+
+    def detect_calibrated(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        N: int = 1000,
+        seed: Seed = None,
+        burn: Burn = None,
+        nmodel: int | None = None,
+        statistic: str | Sequence[str] | None = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> CalibratedDetection | Results[CalibratedDetection]:
+        """Return the chance that a CURN universe, with its noise refitted, looks as significant as the data.
+
+        Each replica takes its true noise from a row of the chain. It is refitted under the PTA's priors, which
+        should be those of the chain. Parameters of white noise, bases and delays stay at the row's values, and so do
+        those that have one value in the whole chain.
+
+        Parameters
+        ----------
+        chain, param_names, seed, burn, nmodel, executor, checkpoint, progress
+            As for `detect_marginalized`.
+        N : int
+            How many replicas to make. The data are tested at as many draws, and at 32 or more.
+        statistic : str or list of str, optional
+            By default the object's own. Several share their replicas. NPCC is too slow for this.
+
+        Returns
+        -------
+        CalibratedDetection
+            Or, for a list of statistics, `Results` with one for each name.
+
+        Warns
+        -----
+        ModelFitWarning
+            If the noise model does not fit the data.
+        UserWarning
+            If the p-value is only an upper limit, or the chain leaves the PTA's priors.
+
+        Examples
+        --------
+        >>> found = stat.detect_calibrated(stat.sample_noise(seed=0), seed=0)
+        >>> found.p_value, found.p_value_error, found.sigma
+        """
+        selection = Selection(chain, param_names, N, None, burn, nmodel, seed)
+        runner = Runner(executor, checkpoint, progress)
+        asked = self._asked(statistic)
+        return one_or_several(calibrate.calibrate(self._sized(), selection, runner, statistic_names(asked)), asked)
+
+    def goodness_of_fit(self, params: Params) -> GoodnessOfFit:
+        """Compare the power in the data with what the model expects, in the modes that the statistic uses.
+
+        Parameters
+        ----------
+        params : dict
+            A value for every sampled parameter of the PTA.
+
+        Returns
+        -------
+        GoodnessOfFit
+            The `ratio`, near 1 if the model fits, its two-sided `p_value`, and the ratios of the `pulsars`.
+
+        Examples
+        --------
+        >>> fit = stat.goodness_of_fit(params)
+        >>> fit.ratio, max(fit.pulsars, key=fit.pulsars.get)
+        """
+        draw = self._analysis().draw(self._resolve(params))
+        return ObservedPower.of(draw).report(self._model.names)
+
+    def hypotheses(self, params: Params, null: str = "curn") -> Hypotheses:
+        """Return the null and the signal hypothesis, for filters, ROC curves and detection probabilities.
+
+        Parameters
+        ----------
+        params, null
+            As for `detect`.
+
+        Returns
+        -------
+        Hypotheses
+            In the coordinates of `whitened_data`.
+
+        Examples
+        --------
+        >>> stat.hypotheses(params).detection_probability("npmv", FIVE_SIGMA)
+        """
+        return self._sized().modes(self._resolve(params), null).hypotheses()
+
+    def whitened_data(self, params: Params, null: str = "curn") -> Array:
+        """Return the data χ, which have the identity for their covariance under the null.
+
+        Parameters
+        ----------
+        params, null
+            As for `detect`.
+
+        Returns
+        -------
+        ndarray
+            One number for each mode, pulsar after pulsar.
+
+        Examples
+        --------
+        >>> stat.hypotheses(params).detect(stat.whitened_data(params), "np")
+        """
+        modes = detect.checked_draw(self._sized(), params, null).modes
+        return modes.data[modes.present]
+
+    def forecast(self, params: Params, null: str = "curn") -> Forecast:
+        """Return the sensitivity of this array and noise, with the common process's amplitude left free.
+
+        Parameters
+        ----------
+        params, null
+            As for `detect`.
+
+        Returns
+        -------
+        Forecast
+            With `detection_probability` and `required_amplitude`.
+
+        Examples
+        --------
+        >>> stat.forecast(params).required_amplitude("npmv", 0.5, fap=1e-3)
+        """
+        return detect.amplitude_forecast(self._sized(), params, null)
+
+    @overload
+    def empirical_null(
+        self,
+        params: Params,
+        method: str = ...,
+        N: int = ...,
+        seed: Seed = ...,
+        *,
+        statistic: str | None = None,
+        **options: Unpack[_EmpiricalOptions],
+    ) -> EmpiricalNull: ...
+
+    @overload
+    def empirical_null(
+        self,
+        params: Params,
+        method: str = ...,
+        N: int = ...,
+        seed: Seed = ...,
+        *,
+        statistic: Several,
+        **options: Unpack[_EmpiricalOptions],
+    ) -> Results[EmpiricalNull]: ...
+
+    def empirical_null(
+        self,
+        params: Params,
+        method: str = "phase_shift",
+        N: int = 1000,
+        seed: Seed = None,
+        *,
+        statistic: str | Sequence[str] | None = None,
+        max_match: float = 0.1,
+        weighted_match: bool = False,
+        distinct: bool = False,
+        phases: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> EmpiricalNull | Results[EmpiricalNull]:
+        """Compare the statistic with its values after phase shifts or sky scrambles of the same data.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        method : {"phase_shift", "sky_scramble"}
+            A shift turns each pulsar's common basis by random phases. A scramble puts the pulsars at random positions.
+        N : int
+            The number of samples.
+        seed : int or Generator, optional
+            By default the checkpoint's, or a new one that the result's `settings` record.
+        statistic : str or list of str, optional
+            "dfcc" or "npmv", by default the object's own.
+        max_match : float
+            The largest match, in size, between a random scramble's correlations and the true ones.
+        weighted_match : bool
+            Weight each pair in the match by its sensitivity, 1/σ².
+        distinct : bool
+            Hold the match between any two scrambles to `max_match` too. If the array has fewer than N such
+            scrambles, a ValueError says how many it had.
+        phases, positions : array_like, optional
+            Samples of your own in place of random ones, of shape (N, pulsars, frequencies) or (N, pulsars, 3).
+        executor : Executor or Dask client, optional
+            Where the samples are evaluated. The numbers do not depend on it.
+        checkpoint : path, optional
+            A file that keeps finished samples, and from which the same call resumes.
+        progress : bool
+            Whether to show progress.
+
+        Returns
+        -------
+        EmpiricalNull
+            `value`, `samples`, `p_value` and `confidence_interval`. A list of statistics gives `Results` by name.
+
+        Warns
+        -----
+        ModelFitWarning
+            If the noise model does not fit the data.
+
+        Examples
+        --------
+        >>> stat.empirical_null(params, "phase_shift", N=1000, seed=0).p_value
+        >>> stat.empirical_null(params, "sky_scramble", N=20, weighted_match=True, distinct=True)
+        """
+        asked = self._asked(statistic)
+        analysis = self._analysis()
+        runner = Runner(executor, checkpoint, progress)
+        resampler = Resampler(analysis, method, max_match, phases, positions, weighted_match, distinct)
+        found = empirical.empirical_null(analysis, params, resampler, N, seed, statistic_names(asked), runner)
+        return one_or_several(found, asked)
+
+    @overload
+    def robustness(
+        self, params: Params, true_params: Params, fap: float = ..., *, statistic: str, null: str = ...
+    ) -> float: ...
+
+    @overload
+    def robustness(
+        self, params: Params, true_params: Params, fap: float = ..., *, statistic: Several = ..., null: str = ...
+    ) -> dict[str, float]: ...
+
+    def robustness(
+        self,
+        params: Params,
+        true_params: Params,
+        fap: float = FIVE_SIGMA,
+        *,
+        statistic: str | Sequence[str] = ("dfcc", "npmv", "np"),
+        null: str = "curn",
+    ) -> float | dict[str, float]:
+        """Return the actual false-alarm probability of a test whose noise parameters are wrong.
+
+        Parameters
+        ----------
+        params : dict
+            The values that the test assumes.
+        true_params : dict
+            The values that differ in truth. They may be constants of the model, such as EFACs, but not delays.
+        fap : float
+            The false-alarm probability that the test is set to.
+        statistic : str or list of str
+            The statistics to compare.
+        null : {"curn", "no_gwb"}
+            The null hypothesis.
+
+        Returns
+        -------
+        float, or a dictionary of them by name for a list of statistics
+
+        Examples
+        --------
+        >>> stat.robustness(params, {"gw_log10_A": params["gw_log10_A"] + 0.1})["npmv"]
+        """
+        assumed = self._resolve(params)
+        true = self._model.parameters.changed(assumed, true_params)
+        actual = actual_false_alarms(self._sized(), assumed, true, statistic_names(statistic), null, fap)
+        return actual[statistic.lower()] if isinstance(statistic, str) else actual
+
+    def simulate_residuals(self, params: Params, seed: Seed = None, *, correlated: bool = False) -> Sequence[Array]:
+        """Draw residuals from the model, at each pulsar's own TOAs.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        seed : int or Generator, optional
+            Seeds the draw.
+        correlated : bool
+            False draws from the CURN null, and True gives the common process the statistic's pattern.
+
+        Returns
+        -------
+        list of ndarray
+            One array for each pulsar of the PTA, in seconds.
+
+        Examples
+        --------
+        >>> stat.detect(params, residuals=stat.simulate_residuals(params, seed=0, correlated=True))
+        """
+        analysis = self._analysis()
+        simulator = Simulator(analysis.model, self._resolve(params), analysis.correlation)
+        return simulator.draw(np.random.default_rng(seed), correlated)
+
+    @overload
+    def check_calibration(
+        self,
+        params: Params,
+        N: int = ...,
+        seed: Seed = ...,
+        *,
+        statistic: str | None = None,
+        **options: Unpack[_CheckOptions],
+    ) -> Calibration: ...
+
+    @overload
+    def check_calibration(
+        self, params: Params, N: int = ..., seed: Seed = ..., *, statistic: Several, **options: Unpack[_CheckOptions]
+    ) -> dict[str, Calibration]: ...
+
+    def check_calibration(
+        self,
+        params: Params,
+        N: int = 1000,
+        seed: Seed = None,
+        *,
+        statistic: str | Sequence[str] | None = None,
+        fap: float = 0.01,
+        progress: bool = True,
+    ) -> Calibration | dict[str, Calibration]:
+        """Check `detect` on residuals that are simulated from the model, with the noise parameters known.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        N : int
+            The number of simulations under the CURN null, and again with the correlations.
+        seed : int or Generator, optional
+            Seeds the simulations.
+        statistic : str or list of str, optional
+            By default the object's own.
+        fap : float
+            The false-alarm probability at which false alarms and detections are counted.
+        progress : bool
+            Whether to show progress.
+
+        Returns
+        -------
+        Calibration
+            `passed`, and the p-values and counts behind it. A list of statistics gives a dictionary by name.
+
+        Examples
+        --------
+        >>> stat.check_calibration(params, N=1000, seed=0).passed
+        """
+        asked = self._asked(statistic)
+        checks = check_known_noise(self._sized(), self._resolve(params), statistic_names(asked), fap, N, seed, progress)
+        return checks[asked.lower()] if isinstance(asked, str) else checks
+
+    def pairs(self, params: Params, *, max_pulsars: int = MAX_PULSARS) -> Pairs:
+        """Measure the correlation of every pair of pulsars, with the covariance between pairs.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        max_pulsars : int
+            Larger arrays are refused, because memory grows as the fourth power of the pulsars: 2 GiB for 150.
+
+        Returns
+        -------
+        Pairs
+            `names`, `xi`, `rho`, `sig` and `covariance`, and the methods `fit` and `binned`.
+
+        Examples
+        --------
+        >>> pairs = stat.pairs(params)
+        >>> pairs.fit("hd").amplitudes, pairs.binned(15).chi_squared
+        """
+        return correlate.pairs(self._analysis(), params, max_pulsars)
+
+    def spectrum(self, params: Params, *, narrowband: bool = False, pair_covariance: bool = True) -> Spectrum:
+        """Estimate the correlated power at each frequency of the common process.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+        narrowband : bool
+            False allows for the power that leaks in from the other frequencies, if they follow the model's spectrum.
+            True treats each frequency as the only one with correlated power.
+        pair_covariance : bool
+            False takes the pairs as independent, which makes the errors too small where the background is strong.
+
+        Returns
+        -------
+        Spectrum
+            `frequencies`, and at each the `power`, its `errors` and the `model_power`, in s² like enterprise's φ.
+
+        Examples
+        --------
+        >>> spectrum = stat.spectrum(params)
+        >>> spectrum.power / spectrum.errors
+        """
+        return correlate.spectrum(self._analysis(), params, narrowband, pair_covariance)
+
+    def pair_correlations(self, params: Params) -> tuple[Array, Array, Array]:
+        """Return the `xi`, `rho` and `sig` of `pairs` alone, for an array of any size.
+
+        Parameters
+        ----------
+        params : dict
+            The values of the model's parameters.
+
+        Returns
+        -------
+        xi, rho, sig : ndarray
+            Each pair's angle in radians, its correlation in units of the model's own spectrum, and that one's error.
+
+        Examples
+        --------
+        >>> plots.plot_correlations(*stat.pair_correlations(params))
+        """
+        analysis = self._analysis()
+        pairs = analysis.draw(self._resolve(params)).pairs
+        return separations(analysis.positions), pairs.rho, pairs.sig
+
+    def fit_marginalized(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        patterns: Patterns = "hd",
+        pair_covariance: bool = True,
+        max_pulsars: int = MAX_PULSARS,
+        N: int = 1000,
+        rows: ArrayLike | None = None,
+        burn: Burn = None,
+        nmodel: int | None = None,
+        seed: Seed = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> MarginalizedFit:
+        """Run `Pairs.fit` over draws of the noise posterior.
+
+        Parameters
+        ----------
+        chain, param_names
+            Draws under the null model and the names of their columns, as for `detect_marginalized`.
+        patterns, pair_covariance, max_pulsars
+            As for `Pairs.fit` and `pairs`.
+        N, rows, burn, nmodel, seed, executor, checkpoint, progress
+            Which rows to take and where to compute, as for `detect_marginalized`.
+
+        Returns
+        -------
+        MarginalizedFit
+            The mean `amplitudes`, with `errors` that hold each draw's own and the spread between draws.
+
+        Examples
+        --------
+        >>> stat.fit_marginalized("chain", patterns=["monopole", "dipole", "hd"], N=200, seed=0).amplitudes
+        """
+        selection = Selection(chain, param_names, N, rows, burn, nmodel, seed)
+        runner = Runner(executor, checkpoint, progress)
+        request = Request(pair_covariance, max_pulsars, fits={"fit": patterns})
+        return correlate.correlate(self._analysis(), selection, runner, request)["fit"]
+
+    def binned_marginalized(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        bins: int | ArrayLike = 15,
+        pair_covariance: bool = True,
+        max_pulsars: int = MAX_PULSARS,
+        N: int = 1000,
+        rows: ArrayLike | None = None,
+        burn: Burn = None,
+        nmodel: int | None = None,
+        seed: Seed = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> MarginalizedBins:
+        """Run `Pairs.binned` over draws of the noise posterior.
+
+        Parameters
+        ----------
+        chain, param_names
+            Draws under the null model and the names of their columns, as for `detect_marginalized`.
+        bins, pair_covariance, max_pulsars
+            As for `Pairs.binned` and `pairs`.
+        N, rows, burn, nmodel, seed, executor, checkpoint, progress
+            Which rows to take and where to compute, as for `detect_marginalized`.
+
+        Returns
+        -------
+        MarginalizedBins
+            The mean `values`, with `errors` that hold each draw's own and the spread between draws.
+
+        Examples
+        --------
+        >>> stat.binned_marginalized("chain", bins=15, N=200, seed=0).p_value
+        """
+        selection = Selection(chain, param_names, N, rows, burn, nmodel, seed)
+        runner = Runner(executor, checkpoint, progress)
+        request = Request(pair_covariance, max_pulsars, bins=bins)
+        return correlate.correlate(self._analysis(), selection, runner, request)["binned"]
+
+    def spectrum_marginalized(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        narrowband: bool = False,
+        pair_covariance: bool = True,
+        N: int = 1000,
+        rows: ArrayLike | None = None,
+        burn: Burn = None,
+        nmodel: int | None = None,
+        seed: Seed = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> MarginalizedSpectrum:
+        """Run `spectrum` over draws of the noise posterior.
+
+        Parameters
+        ----------
+        chain, param_names
+            Draws under the null model and the names of their columns, as for `detect_marginalized`.
+        narrowband, pair_covariance
+            As for `spectrum`.
+        N, rows, burn, nmodel, seed, executor, checkpoint, progress
+            Which rows to take and where to compute, as for `detect_marginalized`.
+
+        Returns
+        -------
+        MarginalizedSpectrum
+            The mean `power`, with `errors` that hold each draw's own and the spread between draws.
+
+        Examples
+        --------
+        >>> stat.spectrum_marginalized("chain", N=200, seed=0).power
+        """
+        selection = Selection(chain, param_names, N, rows, burn, nmodel, seed)
+        runner = Runner(executor, checkpoint, progress)
+        request = Request(pair_covariance, MAX_PULSARS, spectrum=True, narrowband=narrowband)
+        return correlate.correlate(self._analysis(), selection, runner, request)["spectrum"]
+
+    def correlations_marginalized(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        bins: int | ArrayLike | None = 15,
+        fits: Mapping[str, Patterns] | None = None,
+        spectrum: bool = True,
+        narrowband: bool = False,
+        pair_covariance: bool = True,
+        max_pulsars: int = MAX_PULSARS,
+        N: int = 1000,
+        rows: ArrayLike | None = None,
+        burn: Burn = None,
+        nmodel: int | None = None,
+        seed: Seed = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> Results[Any]:
+        """Measure bins, fits and the spectrum in one pass over a chain, in little more time than one of them takes.
+
+        Parameters
+        ----------
+        bins : int, array_like or None
+            As for `binned_marginalized`. None leaves them out.
+        fits : dict, optional
+            The patterns of each fit, as for `fit_marginalized`, by a label of your choice.
+        spectrum, narrowband : bool
+            Whether to measure the spectrum, and how.
+        pair_covariance, max_pulsars
+            As for `Pairs.fit` and `pairs`.
+        chain, param_names, N, rows, burn, nmodel, seed, executor, checkpoint, progress
+            As for `detect_marginalized`.
+
+        Returns
+        -------
+        Results
+            With the keys "binned", the labels of `fits`, and "spectrum".
+
+        Examples
+        --------
+        >>> stat.correlations_marginalized("chain", fits={"amplitude": "hd"}, N=100, seed=0).save("pairs.json")
+        """
+        selection = Selection(chain, param_names, N, rows, burn, nmodel, seed)
+        runner = Runner(executor, checkpoint, progress)
+        request = Request(pair_covariance, max_pulsars, bins, fits, spectrum, narrowband)
+        return Results(correlate.correlate(self._analysis(), selection, runner, request))
+
+    def check_correlations(
+        self,
+        *,
+        bins: int | ArrayLike | None = 15,
+        fits: Mapping[str, Patterns] | None = None,
+        pair_covariance: bool = True,
+        max_pulsars: int = MAX_PULSARS,
+    ) -> None:
+        """Raise now, before a chain is sampled, the error that `correlations_marginalized` would give for these.
+
+        Parameters
+        ----------
+        bins, fits, pair_covariance, max_pulsars
+            As for `correlations_marginalized`.
+
+        Examples
+        --------
+        >>> stat.check_correlations(bins=3, fits={"amplitude": "hd"})
+        """
+        correlate.pair_parts(self._analysis(), Request(pair_covariance, max_pulsars, bins, fits))
+
+    def _unsampleable(self) -> list[str]:
+        return self.unsampleable
+
+    def _asked(self, statistic: Asked | None) -> Asked | str:
+        return self.statistic if statistic is None else statistic
+
+    def _sized(self) -> Analysis:
+        """Return the analysis, unless its dense matrices would be too large."""
+        analysis = self._analysis()
+        analysis.check_size()
+        return analysis
 
 
 class NPMVStatistic(OptimalStatistic):

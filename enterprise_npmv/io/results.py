@@ -13,10 +13,21 @@ from .._version import __version__
 __all__ = ["open_document", "package_versions", "read_results", "write_atomically", "write_results"]
 
 _FORMAT = "enterprise-npmv-results"
-_VERSION = 2
+_VERSION = 3
 
 
 def package_versions() -> dict[str, str]:
+    """Return the versions that a saved result records.
+
+    Returns
+    -------
+    dict
+        Those of this package, Python, enterprise, enterprise_extensions, NumPy and SciPy, by name.
+
+    Examples
+    --------
+    >>> package_versions()["enterprise-npmv"]
+    """
     return dict(_installed_versions())
 
 

@@ -15,7 +15,6 @@ from .._types import Array
 from .._validation import check_count
 
 __all__ = [
-    "MAX_PULSARS",
     "check_pulsar_count",
     "cholesky_factor",
     "product_covariance",
@@ -23,7 +22,7 @@ __all__ = [
     "whiten",
 ]
 
-MAX_PULSARS = 150  # 2 GiB for the covariance and its factor; today's largest arrays have about 130
+
 _MATRICES = 2  # held at once: the covariance, and either its factor or the parts of K
 _SMALL = 2**20  # so many entries of K are worth no second pass, however small the covariance is
 _RESIDUAL = 1e-12  # of conjugate gradients, relative; leaves ten digits at the condition numbers of real arrays

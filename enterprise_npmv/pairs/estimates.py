@@ -45,7 +45,7 @@ def check_sensitive(response: Array) -> None:
     if not response.min() > 0:
         raise ValueError(
             "a pair of pulsars has no sensitivity to the common process at these parameters; check its amplitude, "
-            "and leave out any pulsar in which it has no power"
+            "and leave out any pulsar in which it has no power. Its spectrum needs power at every frequency"
         )
 
 

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._types import Array
+from .._validation import listing
 from ..theory.correlations import PATTERNS, Pattern, cross_correlations, separations
 from .estimates import of_pairs
 from .least_squares import check_distinct
 
-__all__ = ["Patterns", "legendre_coefficients", "legendre_degree", "pattern_design", "pattern_label"]
+__all__ = ["Patterns", "legendre_coefficients", "legendre_degree", "pattern_design", "pattern_label", "plain_pattern"]
 
 OnePattern: TypeAlias = Pattern | ArrayLike
 Patterns: TypeAlias = OnePattern | Iterable[OnePattern] | Mapping[str, OnePattern]
@@ -38,11 +39,22 @@ def legendre_coefficients(name: str, degrees: Sequence[int]) -> Array:
     )
 
 
+def plain_pattern(pattern: Any) -> Any:
+    """Return enterprise's spelling of a pattern, such as `utils.hd_orf()`, as a function of two unit vectors."""
+    if not (isinstance(pattern, type) and hasattr(pattern, "add_kwarg")):
+        return pattern
+    function = pattern("orf")
+    if function.params:
+        names = listing([parameter.name for parameter in function.params])
+        raise ValueError(f"the correlation pattern has the sampled parameters {names}; give it numbers instead")
+    return function
+
+
 def pattern_label(pattern: Any, otherwise: str = "custom") -> str:
     """Return a pattern's name, or its function's."""
     if isinstance(pattern, str):
         return pattern.lower()
-    name = getattr(pattern, "__name__", "")
+    name = "" if isinstance(pattern, type) else getattr(pattern, "__name__", "")
     # A function must not pass for the built-in pattern of the same name.
     return name if name.isidentifier() and name not in PATTERNS else otherwise
 
@@ -75,7 +87,7 @@ def _at_pairs(pattern: Any, label: str, positions: Array) -> Array:
     if isinstance(pattern, str):
         values = _named(pattern, positions)
     elif callable(pattern):
-        values = of_pairs(cross_correlations(pattern, positions))
+        values = of_pairs(cross_correlations(plain_pattern(pattern), positions))
     else:
         values = _from_matrix(pattern, label, len(positions))
     if not values.any():

@@ -12,9 +12,12 @@ from .._validation import STATISTICS
 from ..checks.fit import GoodnessOfFit
 from ..io.results import package_versions, write_results
 
-__all__ = ["Results", "SavedResult", "one_or_several", "stored_numbers"]
+__all__ = ["ADDED_FIELDS", "Results", "SavedResult", "one_or_several", "stored_numbers"]
 
 Result = TypeVar("Result", bound="SavedResult")
+
+# What stands for the fields that a file of format version 1 or 2 lacks.
+ADDED_FIELDS: dict[str, Any] = {"silent_draws": 0, "squared_amplitudes": None, "squared_amplitude_errors": None}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,6 +74,7 @@ class SavedResult:
     @classmethod
     def _from_dict(cls: type[Result], stored: dict[str, Any]) -> Result:
         """Undo `to_dict`, for a result whose arrays all have one entry a draw."""
+        stored = ADDED_FIELDS | stored
         content = cls._shared_fields(stored)
         for name in {entry.name for entry in fields(cls)} - content.keys():
             content[name] = stored[name] if name == "method" else stored_numbers(stored, name)

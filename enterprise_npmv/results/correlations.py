@@ -9,7 +9,7 @@ from scipy import special
 
 from .._types import Array
 from .._validation import listing
-from .base import SavedResult, stored_numbers
+from .base import ADDED_FIELDS, SavedResult, stored_numbers
 
 __all__ = ["BinnedCorrelations", "CorrelationResult", "PatternFit", "Spectrum"]
 
@@ -41,9 +41,12 @@ class CorrelationResult(SavedResult, ABC):
 
     @classmethod
     def _from_dict(cls: type[Result], stored: dict[str, Any]) -> Result:
+        stored = ADDED_FIELDS | stored
         content = {entry.name: stored[entry.name] for entry in fields(cls)} | cls._shared_fields(stored)
         lengths = {"n": len(content["patterns"])} if "patterns" in content else {}
         for name, axes in cls._axes.items():
+            if stored[name] is None and name in ADDED_FIELDS:
+                continue
             content[name] = stored_numbers(stored, name)
             shape = np.shape(content[name])
             if len(shape) != len(axes) or shape != tuple(map(lengths.setdefault, axes, shape)):
@@ -63,6 +66,8 @@ class PatternFit(CorrelationResult):
         Each pattern's amplitude and its standard deviation. An amplitude of 1 is the model's own A².
     covariance : ndarray
         The covariance of the amplitudes.
+    squared_amplitudes, squared_amplitude_errors : ndarray or None
+        The same as A² at 1/yr. None if the common process has no parameter log10_A.
     chi_squared : float
         χ² of the pairs about the fit.
     degrees_of_freedom : int
@@ -84,7 +89,11 @@ class PatternFit(CorrelationResult):
 
     kind = "pattern_fit"
     _summary = ("chi_squared", "aic")
-    _axes: ClassVar = {"amplitudes": "n", "covariance": "nn", "chi_squared": "", "degrees_of_freedom": ""}
+    _axes: ClassVar = dict.fromkeys(("amplitudes", "squared_amplitudes", "squared_amplitude_errors"), "n") | {
+        "covariance": "nn",
+        "chi_squared": "",
+        "degrees_of_freedom": "",
+    }
     _derived = ("errors",)
 
     patterns: list[str]
@@ -92,6 +101,8 @@ class PatternFit(CorrelationResult):
     covariance: Array
     chi_squared: float
     degrees_of_freedom: int
+    squared_amplitudes: Array | None = None
+    squared_amplitude_errors: Array | None = None
 
     @property
     def errors(self) -> Array:

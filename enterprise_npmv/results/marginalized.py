@@ -26,6 +26,8 @@ class MarginalizedDetection(SavedResult):
         One entry a draw. `rows` count from the chain's first row.
     burn : int
         How many rows were not drawn from.
+    silent_draws : int
+        How many draws had no common power. They favour neither hypothesis, with a value and σ of 0 and p = ½.
     fit : GoodnessOfFit
         How well the noise model fits at these draws.
     statistic : str
@@ -47,6 +49,7 @@ class MarginalizedDetection(SavedResult):
     values: Array
     log_p_values: Array
     sigmas: Array
+    silent_draws: int = 0
 
     @property
     def p_values(self) -> Array:

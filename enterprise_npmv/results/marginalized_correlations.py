@@ -1,13 +1,11 @@
 """Fits, bins and the spectrum over the draws of a posterior."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
 from scipy import special
 
 from .._types import Array
-from ..pairs.measures import mixture
 from .correlations import BinnedCorrelations, PatternFit, Spectrum
 
 __all__ = ["MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"]
@@ -28,6 +26,8 @@ class MarginalizedFit(PatternFit):
         The draws, counted from the chain's first row.
     burn : int
         How many rows were not drawn from.
+    silent_draws : int
+        How many draws had no common power. They have nothing to measure, and are left out of `rows` and of the means.
     draw_amplitudes, draw_errors, draw_chi_squared : ndarray
         One row for each draw.
 
@@ -42,14 +42,10 @@ class MarginalizedFit(PatternFit):
 
     burn: int
     rows: Array
+    silent_draws: int = 0
     draw_amplitudes: Array
     draw_errors: Array
     draw_chi_squared: Array
-
-    @classmethod
-    def _from_draws(cls, table: Array, **known: Any) -> "MarginalizedFit":
-        estimates, shared = _combined(table, len(known["patterns"]))
-        return cls(amplitudes=estimates.mean(axis=0), draw_amplitudes=estimates, **shared, **known)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +61,8 @@ class MarginalizedBins(BinnedCorrelations):
         The draws, counted from the chain's first row.
     burn : int
         How many rows were not drawn from.
+    silent_draws : int
+        How many draws had no common power. They have nothing to measure, and are left out of `rows` and of the means.
     draw_values, draw_errors, draw_chi_squared : ndarray
         One row for each draw.
 
@@ -79,6 +77,7 @@ class MarginalizedBins(BinnedCorrelations):
 
     burn: int
     rows: Array
+    silent_draws: int = 0
     draw_values: Array
     draw_errors: Array
     draw_chi_squared: Array
@@ -87,11 +86,6 @@ class MarginalizedBins(BinnedCorrelations):
     def p_value(self) -> float:
         """The posterior predictive p-value of χ²: the mean of the draws' p-values."""
         return float(special.chdtrc(self.degrees_of_freedom, self.draw_chi_squared).mean())
-
-    @classmethod
-    def _from_draws(cls, table: Array, **known: Any) -> "MarginalizedBins":
-        estimates, shared = _combined(table, known["angles"].size)
-        return cls(values=estimates.mean(axis=0), draw_values=estimates, **shared, **known)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,6 +101,8 @@ class MarginalizedSpectrum(Spectrum):
         The draws, counted from the chain's first row.
     burn : int
         How many rows were not drawn from.
+    silent_draws : int
+        How many draws had no common power. They have nothing to measure, and are left out of `rows` and of the means.
     draw_power, draw_errors, draw_model_power : ndarray
         One row for each draw.
 
@@ -121,30 +117,7 @@ class MarginalizedSpectrum(Spectrum):
 
     burn: int
     rows: Array
+    silent_draws: int = 0
     draw_power: Array
     draw_errors: Array
     draw_model_power: Array
-
-    @classmethod
-    def _from_draws(cls, table: Array, **known: Any) -> "MarginalizedSpectrum":
-        power, errors, model_power = np.split(table, 3, axis=1)
-        return cls(
-            power=power.mean(axis=0),
-            errors=np.sqrt((errors**2).mean(axis=0) + power.var(axis=0)),
-            model_power=model_power.mean(axis=0),
-            draw_power=power,
-            draw_errors=errors,
-            draw_model_power=model_power,
-            **known,
-        )
-
-
-def _combined(table: Array, size: int) -> tuple[Array, dict[str, Any]]:
-    """Return each draw's estimates, and the fields that fits and bins share."""
-    draws = mixture(table, size)
-    return draws.estimates, {
-        "covariance": draws.covariance,
-        "chi_squared": float(draws.chi_squared.mean()),
-        "draw_errors": draws.errors,
-        "draw_chi_squared": draws.chi_squared,
-    }

@@ -43,13 +43,21 @@ class Pairs:
     >>> pairs.binned(15).chi_squared
     """
 
-    def __init__(self, analysis: Analysis, estimates: PairEstimates, described: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        analysis: Analysis,
+        estimates: PairEstimates,
+        described: dict[str, Any],
+        squared_amplitude: float | None = None,
+    ) -> None:
         self.pulsars: list[str] = list(analysis.model.names)
         self.names: list[tuple[str, str]] = list(combinations(self.pulsars, 2))
         self.xi: Array = separations(analysis.positions)
         self.rho: Array = estimates.rho.copy()
         self.sig: Array = estimates.sig.copy()
-        self._estimates, self._described = estimates, described
+        self._estimates = estimates
+        self._described = described
+        self._squared_amplitude = squared_amplitude
         self._sky = analysis.pattern, analysis.positions, analysis.correlation
 
     def __repr__(self) -> str:
@@ -86,7 +94,10 @@ class Pairs:
         labels, design = pattern_design(patterns, self._sky[1])
         with blas_threads_for(self.rho.size):
             amplitudes, covariance, chi_squared = self._estimates.fit(design, pair_covariance)
+        unit = self._squared_amplitude
         return PatternFit(
+            squared_amplitudes=None if unit is None else unit * amplitudes,
+            squared_amplitude_errors=None if unit is None else unit * np.sqrt(covariance.diagonal()),
             patterns=labels,
             amplitudes=amplitudes,
             covariance=covariance,
@@ -160,6 +171,7 @@ class Pairs:
         --------
         >>> (pairs.simulate_chi_squared(15, seed=0) >= pairs.binned(15).chi_squared).mean()
         """
-        count, chosen = check_count(N, "N", most=MAX_DRAWS), Bins.choose(bins, *self._sky)
+        count = check_count(N, "N", most=MAX_DRAWS)
+        chosen = Bins.choose(bins, *self._sky)
         with blas_threads_for(self.rho.size):
             return chosen.simulate(self._estimates, pair_covariance, count, np.random.default_rng(seed))

@@ -1,1 +1,1 @@
-"""The run engine: what a long run evaluates, where it computes, and what it keeps on the way."""
+"""The run engine: where a long run computes, and what it keeps on the way."""

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..io.results import open_document, package_versions, write_atomically
 
-__all__ = ["Checkpoint", "RunIdentity", "stored_seed"]
+__all__ = ["Checkpoint", "CheckpointLost", "RunIdentity", "checkpoint_seed", "stored_settings"]
 
 _FORMAT = "enterprise-npmv-checkpoint"
-_VERSION = 2
+_VERSION = 3
 _ROUNDING = 1e-6  # relative; the accuracy to which values are promised, and far above what another BLAS changes
 
 
@@ -34,6 +34,10 @@ class RunIdentity:
     basis: list[float] = field(default_factory=list)
 
 
+class CheckpointLost(OSError):
+    """The file of a live run has been deleted, or replaced by that of another run."""
+
+
 class Checkpoint:
     """Opens or starts the checkpoint of a run. A file that belongs to another run is refused and not changed."""
 
@@ -43,11 +47,12 @@ class Checkpoint:
         content = self.path.read_bytes() if self.path.exists() else b""
         if not content:
             header = {"format": _FORMAT, "format_version": _VERSION, "versions": package_versions()}
-            write_atomically(self.path, json.dumps(header | asdict(identity)) + "\n")
+            self._header = json.dumps(header | asdict(identity)).encode()
+            write_atomically(self.path, self._header.decode() + "\n")
             return
 
-        first, *batches = content.split(b"\n")
-        header = open_document(first, path, _FORMAT, _VERSION)
+        self._header, *batches = content.split(b"\n")
+        header = open_document(self._header, path, _FORMAT, _VERSION)
         self._check(header, identity)
         for number, line in enumerate(batches[:-1], start=2):
             try:
@@ -55,14 +60,20 @@ class Checkpoint:
             except (ValueError, KeyError, TypeError, RecursionError):
                 raise ValueError(f"{path}, line {number} is damaged; delete that line to compute it again") from None
         if not batches or header["format_version"] != _VERSION:  # lines of the newest version are about to follow
-            lines = [json.dumps(header | {"format_version": _VERSION}), *(line.decode() for line in batches[:-1])]
-            write_atomically(self.path, "\n".join(lines) + "\n")
+            self._header = json.dumps(header | {"format_version": _VERSION}).encode()
+            write_atomically(self.path, b"\n".join([self._header, *batches[:-1], b""]).decode())
         elif batches[-1]:  # the run was killed in the middle of this line
             os.truncate(self.path, len(content) - len(batches[-1]))
 
     def record(self, results: Mapping[int, list[float]]) -> None:
         line = json.dumps({"items": list(results), "results": list(results.values())})
-        with self.path.open("ab") as file:
+        try:
+            descriptor = os.open(self.path, os.O_RDWR | os.O_APPEND)
+        except FileNotFoundError:
+            raise CheckpointLost(f"the checkpoint {self.path} was deleted during the run") from None
+        with open(descriptor, "r+b") as file:  # one handle, so that the file that is checked is the one that is written
+            if file.readline().rstrip(b"\n") != self._header:
+                raise CheckpointLost(f"another run has replaced the checkpoint {self.path}")
             file.write(line.encode() + b"\n")
 
     def _check(self, header: dict[str, Any], identity: RunIdentity) -> None:
@@ -91,16 +102,39 @@ def _read_batch(line: bytes) -> dict[int, list[float]]:
     if not line.strip():
         return {}
     batch = json.loads(line)
-    results = np.array(batch["results"], dtype=float)
-    if results.ndim != 2 or np.isnan(results).any():
-        raise ValueError("not a table of numbers")
-    return dict(zip(batch["items"], results.tolist(), strict=True))
+    rows = [np.array(row, dtype=float) for row in batch["results"]]
+    if any(row.ndim != 1 or np.isnan(row).any() for row in rows):
+        raise ValueError("not rows of numbers")
+    return {item: row.tolist() for item, row in zip(batch["items"], rows, strict=True)}
 
 
-def stored_seed(path: str | os.PathLike[str] | None) -> int | None:
-    """Return the seed of the run that wrote this checkpoint, if there is one."""
+def stored_settings(path: str | os.PathLike[str] | None) -> dict[str, Any]:
+    """Return the settings of the run that wrote this checkpoint, or none if there is no such file."""
     if path is None or not Path(path).exists():
-        return None
+        return {}
     with Path(path).open("rb") as file:
         first = file.readline()
-    return open_document(first, path, _FORMAT, _VERSION).get("settings", {}).get("seed") if first else None
+    return open_document(first, path, _FORMAT, _VERSION).get("settings", {}) if first else {}
+
+
+def checkpoint_seed(path: str | os.PathLike[str] | None) -> int | None:
+    """Return the seed of the run that wrote a checkpoint, so that a pipeline's earlier steps can be repeated with it.
+
+    Parameters
+    ----------
+    path : path or None
+        The checkpoint, which need not exist.
+
+    Returns
+    -------
+    int or None
+        None if there is no such file.
+
+    Examples
+    --------
+    >>> chain = stat.sample_noise(seed=checkpoint_seed("run.jsonl") or 1)
+    """
+    return stored_settings(path).get("seed")
+
+
+stored_seed = checkpoint_seed

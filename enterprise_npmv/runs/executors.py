@@ -15,12 +15,16 @@ from uuid import uuid4
 
 import cloudpickle
 
-__all__ = ["Job", "Resident", "completed"]
+from .threads import single_blas_thread
+
+__all__ = ["Job", "Resident", "completed", "map_batch"]
 
 # Batches under way. Those that carry their own arrays must be few, to keep memory flat however long the run is.
-_IN_FLIGHT, _IN_FLIGHT_WITH_RESIDENT = 64, 512
+_IN_FLIGHT = 64
+_IN_FLIGHT_WITH_RESIDENT = 512
 
 Batch = Sequence[int]
+Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _kept = threading.local()  # by thread, because a model's caches serve one evaluation at a time
@@ -59,6 +63,12 @@ class _Lacking(NamedTuple):
     worker: str
 
 
+def map_batch(batch: Sequence[Item], function: Callable[[Item], Outcome]) -> list[Outcome]:
+    """Apply the function to each item, with the same rounding wherever it runs."""
+    with single_blas_thread():
+        return [function(item) for item in batch]
+
+
 def completed(
     executor: Executor | None, job: Job[Outcome], batches: Sequence[Batch]
 ) -> Iterator[tuple[Batch, Outcome]]:
@@ -79,7 +89,8 @@ class _Dispatch(Generic[Outcome]):
     """
 
     def __init__(self, executor: Executor, job: Job[Outcome]) -> None:
-        self._executor, self._job = executor, job
+        self._executor = executor
+        self._job = job
         self._pending: dict[Future[Any], Batch] = {}
         self._deliveries: dict[Future[Any], str] = {}
         self._returned: list[Batch] = []
@@ -97,7 +108,8 @@ class _Dispatch(Generic[Outcome]):
                 future = self._done.get()
                 if future.cancelled():
                     raise RuntimeError("the executor was shut down, or its work cancelled, before the run had finished")
-                batch, outcome = self._pending.pop(future), future.result()
+                batch = self._pending.pop(future)
+                outcome = future.result()
                 if self._deliveries.pop(future, None):
                     waiting.extendleft(reversed(self._returned))
                     self._returned.clear()

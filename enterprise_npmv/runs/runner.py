@@ -7,23 +7,22 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from .._progress import progress_bar, say
-from .._types import Array
 from .._validation import check_count
 from .._warn import warn
-from .checkpoint import Checkpoint, RunIdentity, stored_seed
+from .checkpoint import Checkpoint, CheckpointLost, RunIdentity, checkpoint_seed
 from .executors import Job, completed
+from .records import from_row, to_row
 from .threads import single_blas_thread
 
-__all__ = ["Rows", "Run", "Runner"]
+__all__ = ["Run", "Runner"]
 
-Rows = list[list[float]]
+Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -44,20 +43,8 @@ class Runner:
         """Return the run's seed: the given one, else the checkpoint's, else a new one that the result records."""
         if isinstance(seed, np.random.Generator):
             return int(seed.integers(2**32))
-        chosen = stored_seed(self.checkpoint) if seed is None else seed
+        chosen = checkpoint_seed(self.checkpoint) if seed is None else seed
         return secrets.randbits(32) if chosen is None else check_count(chosen, "seed", least=0)
-
-    def run(
-        self,
-        task: Callable[..., Rows],
-        prepare: Callable[[Sequence[int]], tuple[Any, ...]],
-        items: Sequence[int],
-        batch_size: int,
-        identity: RunIdentity,
-    ) -> Array:
-        """Return one row of numbers per item, for a run of one stage."""
-        with self.start(identity) as run:
-            return np.array(run.compute(Job(task, prepare), items, batch_size))
 
     @contextmanager
     def start(self, identity: RunIdentity) -> Iterator["Run"]:
@@ -80,47 +67,63 @@ class Run:
     """The finished items of a run. Its stages share one checkpoint, so no two may number an item alike."""
 
     def __init__(self, runner: Runner, identity: RunIdentity) -> None:
-        self._runner, self._identity = runner, identity
+        self._runner = runner
+        self._identity = identity
         self._checkpoint = None if runner.checkpoint is None else Checkpoint(runner.checkpoint, identity)
         self.finished = {} if self._checkpoint is None else self._checkpoint.finished
-        self._label, self._items = "", set[int]()
+        self._label = ""
+        self._items: set[int] = set()
 
-    def compute(self, job: Job[Rows], items: Sequence[int], batch_size: int, label: str | None = None) -> Rows:
-        """Return one row of numbers per item."""
-        self._label, self._items = label or self._identity.settings["kind"].replace("_", " "), set(items)
+    def compute(
+        self, job: Job[list[Record]], blank: Record, items: Sequence[int], batch_size: int, label: str | None = None
+    ) -> list[Record]:
+        """Return the record of each item. `blank` has the form of the job's records."""
+        self._label = label or self._identity.settings["kind"].replace("_", " ")
+        self._items = set(items)
         waiting = sorted(self._items - self.finished.keys(), key=abs)
         batches = [waiting[start : start + batch_size] for start in range(0, len(waiting), batch_size)]
         if done := len(self._items) - len(waiting):
             say(f"resuming from {self._runner.checkpoint} with {self._count()} done")
 
         with progress_bar(self._runner.progress, self._label, len(self._items), done) as bar:
-            for batch, rows in completed(self._runner.executor, job, batches):
-                self._keep(dict(zip(batch, rows, strict=True)))
+            for batch, records in completed(self._runner.executor, job, batches):
+                self._keep(dict(zip(batch, map(to_row, records), strict=True)))
                 bar.update(len(batch))
-        return [self.finished[item] for item in items]
+        return [self.recall(item, blank) for item in items]
 
-    def remember(self, item: int, function: Callable[[], list[float]]) -> list[float]:
+    def remember(self, item: int, blank: Record, function: Callable[[], Record]) -> Record:
         """Return one item that is computed in this process."""
         if item not in self.finished:
-            self._keep({item: function()})
-        return self.finished[item]
+            self._keep({item: to_row(function())})
+        return self.recall(item, blank)
+
+    def recall(self, item: int, blank: Record) -> Record:
+        """Return the record of a finished item."""
+        try:
+            return from_row(blank, self.finished[item])
+        except ValueError:
+            path = self._runner.checkpoint
+            raise ValueError(f"item {item} of {path} is damaged; delete its line to compute it again") from None
 
     def save(self) -> str:
         """See that the finished items are in a checkpoint, a temporary one if need be, and say how to resume."""
-        saved = f"{self._count()} are saved; to resume, run the same again with"
-        if self._checkpoint is not None:
-            return f"{saved} the checkpoint {self._checkpoint.path}"
-        descriptor, path = tempfile.mkstemp(prefix="enterprise-npmv-", suffix=".jsonl")
-        os.close(descriptor)
-        rescue = Checkpoint(Path(path), self._identity)
-        for _, alike in groupby(self.finished.items(), lambda entry: len(entry[1])):
-            rescue.record(dict(alike))
-        return f"{saved} the temporary checkpoint {path}"
+        if self._checkpoint is None:
+            descriptor, path = tempfile.mkstemp(prefix="enterprise-npmv-", suffix=".jsonl")
+            os.close(descriptor)
+            self._checkpoint = Checkpoint(path, self._identity)
+            self._checkpoint.record(self.finished)
+        kind = "checkpoint" if self._checkpoint.path == Path(self._runner.checkpoint or "") else "temporary checkpoint"
+        return f"{self._count()} are saved; to resume, run the same again with the {kind} {self._checkpoint.path}"
 
-    def _keep(self, results: dict[int, list[float]]) -> None:
-        if self._checkpoint is not None:
-            self._checkpoint.record(results)
-        self.finished.update(results)
+    def _keep(self, rows: dict[int, list[float]]) -> None:
+        try:
+            if self._checkpoint is not None:
+                self._checkpoint.record(rows)
+        except CheckpointLost as error:
+            self._checkpoint = None
+            self.finished.update(rows)
+            warn(f"{error}, so this run goes on in a file of its own: {self.save()}")
+        self.finished.update(rows)
 
     def _count(self) -> str:
         return f"{len(self._items & self.finished.keys())} of {len(self._items)} items ({self._label})"

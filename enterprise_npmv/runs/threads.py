@@ -14,7 +14,8 @@ __all__ = ["blas_threads_for", "single_blas_thread"]
 _THREADED_MODES = 4000
 
 _lock = threading.Lock()
-_limits: list[Any] = []
+_inside: list[int] = []  # a thread, each time that it has entered
+_earlier_limits: list[int] = []
 
 
 @cache
@@ -24,17 +25,32 @@ def _libraries() -> list[Any]:
 
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
-    """Limit BLAS until the last of the threads that are inside this context has left it."""
+    """Limit BLAS until the last of the threads that are inside this context has left it.
+
+    OpenBLAS has one limit for the process, and MKL one for each thread. So every thread sets it, and only the last
+    one to leave restores it.
+    """
+    this_thread = threading.get_ident()
     with _lock:  # threadpoolctl's own context would take a twentieth of a small draw's time
-        _limits.append([] if _limits else [(library, library.get_num_threads()) for library in _libraries()])
-        for library, _ in _limits[-1]:
-            library.set_num_threads(1)
+        if not _inside:
+            _earlier_limits[:] = [library.get_num_threads() for library in _libraries()]
+        if this_thread not in _inside:
+            _set_limits([1] * len(_libraries()))
+        _inside.append(this_thread)
     try:
         yield
     finally:
         with _lock:
-            for library, threads in _limits.pop():
-                library.set_num_threads(threads)
+            _inside.remove(this_thread)
+            if not _inside:
+                _set_limits(_earlier_limits)
+
+
+def _set_limits(limits: list[int]) -> None:
+    for library, limit in zip(_libraries(), limits, strict=True):
+        if hasattr(library, "clear_controlling_thread"):  # or else threadpoolctl obeys only the thread that came first
+            library.clear_controlling_thread(force=True)
+        library.set_num_threads(limit)
 
 
 def blas_threads_for(modes: int) -> AbstractContextManager[None]:

@@ -1,96 +1,149 @@
-"""A run over rows of a chain: which rows, and whether the workers or this process evaluate the model."""
+"""The one routine that takes measures over the rows of a chain, with the fit check, the checkpoint and the settings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from .._validation import MAX_DRAWS, check_count
+from .._warn import warn
 from ..analysis import Analysis
+from ..checks.fit import DrawFit, GoodnessOfFit, judge_draws
+from ..pairs.draw import Draw
 from ..pta.parameters.values import Values
 from ..runs.checkpoint import RunIdentity
-from ..runs.executors import Job, Resident
-from ..runs.runner import Rows, Run, Runner
-from .chain_rows import Draws
-from .tasks import Measure, map_batch
+from ..runs.executors import Job, Resident, map_batch
+from ..runs.records import stacked, to_row
+from ..runs.runner import Run, Runner
+from .chain_rows import ChosenRows
+from .tasks import RowRecord, measure_draw
 
-__all__ = ["ChosenRows"]
+__all__ = ["Measure", "Measured", "over_chain"]
 
 # The solves of a draw cost about Σ columns³, and its test about a twentieth of modes³, as the shortcut drops most
 # modes. Below a few milliseconds' worth, sending the model and importing enterprise would cost a worker more.
-_TEST_SHARE, _CHEAP_SOLVES = 0.05, 2e7
+_TEST_SHARE = 0.05
+_CHEAP_SOLVES = 2e7
+_MOST_NUMBERS = 50_000_000  # of a measure; a run keeps them as Python floats, in about 2 GiB
 
 
 @dataclass(frozen=True, eq=False)
-class ChosenRows:
-    """The `rows` of a chain that a run takes, and the `choice` of settings that picked them."""
+class Measure:
+    """What a run takes at each draw.
 
-    analysis: Analysis
-    draws: Draws
-    rows: Array
-    choice: dict[str, Any]
+    `function` must pickle, and return a record of the same form as `blank`. The `settings`, which name a "kind", go
+    into the result. A checkpoint must match them, and the numbers in `probe` too.
+    """
 
-    @classmethod
-    def pick(
-        cls,
-        analysis: Analysis,
-        draws: Draws,
-        runner: Runner,
-        N: int,
-        rows: Any,
-        burn: Any,
-        nmodel: int | None,
-        seed: Any,
-    ) -> "ChosenRows":
-        """Take the given `rows`, or else N of the usable ones at random, with replacement."""
-        chain = draws.chain
-        if rows is None:
-            count, usable, seed = (
-                check_count(N, "N", most=MAX_DRAWS),
-                chain.usable_rows(burn, nmodel),
-                runner.seed(seed),
-            )
-            rows = usable[np.random.default_rng(seed).integers(usable.size, size=count)]
-        else:
-            rows, seed, asked = draws.check_rows(rows), None, burn is not None or nmodel is not None
-            burn = 0 if burn is None else burn
-            if asked and (excluded := np.setdiff1d(rows, chain.usable_rows(burn, nmodel)).tolist()):
-                raise ValueError(f"rows names row {excluded[0]}, which burn or nmodel excludes; give one or the other")
-        choice = {"N": rows.size, "seed": seed, "burn": chain.burned(burn), "nmodel": nmodel and int(nmodel)}
-        return cls(analysis, draws, rows, choice)
-
-    def identity(self, settings: dict[str, Any]) -> RunIdentity:
-        """Return what decides the numbers of a run on these rows with these further settings."""
-        analysis, ends = self.analysis, [self.draws.values(row) for row in (self.rows.min(), self.rows.max())]
-        probe = [number for values in ends for number in analysis.probe(values)]
-        hashes = analysis.model.digest(), self.draws.digest(self.rows)
-        return RunIdentity(settings | self.choice, *hashes, probe, analysis.basis_probe(ends[-1]))
-
-    def measure(self, run: Run, measure: Measure, null: str = "curn", label: str | None = None) -> Rows:
-        """Return the numbers that `measure`, which must pickle, gives for each row."""
-        analysis, values = self.analysis, self.draws.values
-
-        def evaluated(batch: Sequence[int]) -> tuple[Any, ...]:
-            return [analysis.evaluate(values(row), null) for row in batch], measure
-
-        def unevaluated(batch: Sequence[int]) -> tuple[Any, ...]:
-            return [values(row) for row in batch], measure, null
-
-        job = Job(map_batch, evaluated)
-        if self._model_is_the_cost():
-            job = Job(_evaluate_and_measure, unevaluated, Resident(analysis, analysis.key()))
-        return run.compute(job, self.rows.tolist(), 4 if len(analysis.positions) <= 100 else 1, label)
-
-    def _model_is_the_cost(self) -> bool:
-        pulsars, varying = self.analysis.model.pulsars, set(self.draws.varying(self.rows))
-        if any(varying.intersection(pulsar.names) for pulsar in pulsars):  # every draw goes back to the TOAs
-            return True
-        values = self.draws.values(self.rows.max())
-        solves = sum(len(pulsar.reduce(values)[1]) ** 3 for pulsar in pulsars)
-        return solves > max(_TEST_SHARE * self.analysis.size**3, _CHEAP_SOLVES)
+    function: Callable[[Draw], Any]
+    blank: Any
+    settings: dict[str, Any]
+    probe: Sequence[float] = ()
 
 
-def _evaluate_and_measure(batch: Sequence[Values], measure: Measure, null: str, analysis: Analysis) -> Rows:
-    return map_batch([analysis.evaluate(values, null) for values in batch], measure)
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The outcome of a pass. `records` and `settings` have an entry for each measure.
+
+    `has_power` marks the chosen rows at which the common process has any. The arrays of a record run over those.
+    """
+
+    records: dict[str, Any]
+    settings: dict[str, dict[str, Any]]
+    has_power: Array
+    fit: GoodnessOfFit
+    run: Run
+
+    @property
+    def silent_draws(self) -> int:
+        return int((~self.has_power).sum())
+
+
+@contextmanager
+def over_chain(
+    chosen: ChosenRows, runner: Runner, measures: Mapping[str, Measure], null: str = "curn", label: str | None = None
+) -> Iterator[Measured]:
+    """Take all the measures in one pass. Inside the context, further stages can share the run and its checkpoint."""
+    analysis = chosen.analysis
+    rows = chosen.rows.tolist()
+    for measure in measures.values():
+        _check_table_size(len(rows), len(to_row(measure.blank)))
+    identity = _identity(chosen, measures)
+    blank = RowRecord({name: measure.blank for name, measure in measures.items()}, DrawFit(0, 0))
+    function = partial(measure_draw, {name: measure.function for name, measure in measures.items()})
+
+    def draw_at(row: int) -> Draw:
+        return analysis.evaluate(chosen.chain.values(row))
+
+    with runner.start(identity) as run:
+        batch_size = 4 if len(analysis.positions) <= 100 else 1
+        records = run.compute(_job(chosen, function, null), blank, rows, batch_size, label)
+        has_power = np.array([record is not None for record in records])
+        _check_power(has_power, analysis.model.signal)
+        fits = {row: record.fit for row, record in zip(rows, records, strict=True) if record and record.fit}
+        described = analysis.describe(identity)
+        described.pop("parts", None)
+        yield Measured(
+            records=stacked([record.measured for record in records if record]),
+            settings={name: described | measure.settings for name, measure in measures.items()},
+            has_power=has_power,
+            fit=judge_draws(chosen.rows[has_power].tolist(), fits, draw_at, analysis.model.names),
+            run=run,
+        )
+
+
+def _identity(chosen: ChosenRows, measures: Mapping[str, Measure]) -> RunIdentity:
+    """Return what decides the numbers of a run."""
+    analysis = chosen.analysis
+    parts = [measure.settings for measure in measures.values()]
+    settings = parts[0] if len(parts) == 1 else {"kind": "several_measures", "parts": parts}
+    ends = [chosen.chain.values(row) for row in (chosen.rows.min(), chosen.rows.max())]
+    probe = [number for values in ends for number in analysis.probe(values)]
+    probe += [number for measure in measures.values() for number in measure.probe]
+    hashes = analysis.model.digest(), chosen.chain.digest(chosen.rows)
+    return RunIdentity(settings | chosen.settings, *hashes, probe, analysis.basis_probe(ends[-1]))
+
+
+def _job(chosen: ChosenRows, function: Callable[[Draw], Any], null: str) -> Job[list[Any]]:
+    """Send the workers plain arrays, unless evaluating the model is most of the work."""
+    analysis = chosen.analysis
+    values = chosen.chain.values
+    if _model_is_the_cost(chosen):
+        resident = Resident(analysis, analysis.key())
+        return Job(_evaluate_and_measure, lambda batch: ([values(row) for row in batch], function, null), resident)
+    return Job(map_batch, lambda batch: ([analysis.evaluate(values(row), null) for row in batch], function))
+
+
+def _model_is_the_cost(chosen: ChosenRows) -> bool:
+    pulsars = chosen.analysis.model.pulsars
+    varying = set(chosen.chain.varying(chosen.rows))
+    if any(varying.intersection(pulsar.names) for pulsar in pulsars):  # every draw goes back to the TOAs
+        return True
+    values = chosen.chain.values(chosen.rows.max())
+    solves = sum(len(pulsar.reduce(values)[1]) ** 3 for pulsar in pulsars)
+    return solves > max(_TEST_SHARE * chosen.analysis.size**3, _CHEAP_SOLVES)
+
+
+def _evaluate_and_measure(
+    batch: Sequence[Values], function: Callable[[Draw], Any], null: str, analysis: Analysis
+) -> list[Any]:
+    return map_batch([analysis.evaluate(values, null) for values in batch], function)
+
+
+def _check_table_size(draws: int, width: int) -> None:
+    if draws * width > _MOST_NUMBERS:
+        raise ValueError(
+            f"{draws:,} draws of {width:,} numbers each are above the limit of {_MOST_NUMBERS:,} numbers for a run; "
+            "lower N, or take fewer patterns or bins"
+        )
+
+
+def _check_power(has_power: Array, signal: str) -> None:
+    lacking = f"the common process {signal!r} has no power that these pulsars can see at"
+    if not has_power.any():
+        raise ValueError(f"{lacking} any of the draws; is its amplitude a log10?")
+    if not has_power.all():
+        warn(f"{lacking} {(~has_power).sum()} of {has_power.size} draws, which the result counts as silent_draws")

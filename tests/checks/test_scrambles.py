@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from enterprise_npmv.checks import empirical
+from enterprise_npmv.workflows import empirical
 
 from ..dense import hellings_downs
 

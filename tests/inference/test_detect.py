@@ -206,7 +206,7 @@ def test_upstreams_runs_refuse_more_draws_than_memory_holds(stat, chain, monkeyp
     for run in (stat.compute_noise_marginalized_os, stat.compute_noise_marginalized_multiple_corr_os):
         with pytest.raises(ValueError, match="N is 100,000,000,000, above the limit"):
             run(chain.raw, N=10**11)
-    monkeypatch.setattr("enterprise_npmv.inference.compatible._MOST_PAIR_DRAWS", 10**7)
+    monkeypatch.setattr("enterprise_npmv.workflows.estimate._MOST_PAIR_DRAWS", 10**7)
     with pytest.raises(ValueError, match=r"limit of 1,000,000 for 10 pairs: .* 0\.298 GiB"):
         stat.compute_noise_marginalized_os(chain.raw, N=2 * 10**6)
 

@@ -103,3 +103,44 @@ def test_a_damaged_number_in_a_checkpoint_is_refused_with_its_line(tmp_path):
     (tmp_path / "run.jsonl").write_text((SAVED / "checkpoint_v1.jsonl").read_text() + f"\n{batch}\n")
     with pytest.raises(ValueError, match="line 4 is damaged"):
         saved_run(tmp_path / "run.jsonl")
+
+
+@pytest.mark.parametrize("method", ["phase_shift", "sky_scramble"])
+def test_a_version_2_checkpoint_of_an_empirical_null_resumes(tmp_path, method):
+    stat, params, _ = saved_model()
+    path = Path(shutil.copy(SAVED / f"{method}_checkpoint_v2.jsonl", tmp_path))
+    resumed = stat.empirical_null(params, method, N=11, max_match=0.5, checkpoint=path)
+    assert lines_of(path)[:-1] == lines_of(SAVED / path.name)
+    assert_allclose(resumed.samples, load_results(SAVED / f"{method}_of_checkpoint_v2.json").samples, rtol=1e-6)
+
+
+def test_the_five_checkpoints_of_correlations_resume(tmp_path):
+    """Two are finished, and the others hold four of six draws."""
+    stat, params, samples = saved_model()
+    copies = [Path(shutil.copy(path, tmp_path)) for path in SAVED.glob("correlations_v2*.jsonl")]
+    fits = {"amplitude": ["hd"], "patterns": ["monopole", "hd"], "legendre": ["legendre_0", "legendre_1"]}
+    options = {"bins": 2, "fits": fits, "N": 40}
+    resumed = stat.correlations_marginalized(
+        samples, list(params), checkpoint=tmp_path / "correlations_v2.jsonl", **options
+    )
+    assert len(copies) == 5 and all([len(line["items"]) for line in lines_of(path)] == [4, 2] for path in copies)
+    at_once = stat.correlations_marginalized(samples, list(params), seed=7, **options)
+    for part, released in load_results(SAVED / "correlations_of_checkpoint_v2.json").items():
+        for found in (resumed, at_once):
+            assert_allclose(found[part].errors, released.errors, rtol=1e-6)
+            assert_allclose(found[part].draw_errors, released.draw_errors, rtol=1e-6)
+            assert found[part].settings.keys() == released.settings.keys()
+
+
+@pytest.mark.parametrize("replicas", [5, 30, 48])
+def test_a_version_2_checkpoint_of_a_calibration_resumes(tmp_path, replicas):
+    """The file holds all 48 replicas, and is cut off here."""
+    lines = (SAVED / "calibration_checkpoint_v2.jsonl").read_text().splitlines(keepends=True)
+    path = tmp_path / "run.jsonl"
+    path.write_text("".join(lines[: len(lines) - 48 + replicas]))
+    options = {"N": 48, "statistic": ["npmv", "dfcc"], "checkpoint": path}
+    resumed = saved_model()[0].detect_calibrated(SAVED / "chain_v1", **options)["npmv"]
+    released = load_results(SAVED / "calibrated_of_checkpoint_v2.json")["npmv"]
+    assert resumed.replica_sigmas.size == 48 and resumed.mean_sigma == released.mean_sigma
+    assert_allclose(resumed.replica_sigmas[:replicas], released.replica_sigmas[:replicas], rtol=1e-12)
+    assert abs(resumed.p_value - released.p_value) <= (1e-12 if replicas == 48 else 4 * released.p_value_error)

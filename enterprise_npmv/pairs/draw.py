@@ -1,0 +1,37 @@
+"""The array at one set of parameters, as the plain arrays from which both the tests and the pairs start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+from ..shortcut.modes import Modes
+from .estimates import PairEstimates
+
+__all__ = ["Draw"]
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """X, Z and the common spectrum. If the null has no common process, `curn` is the same draw with one."""
+
+    X: Array
+    Z: Array
+    spectrum: Array
+    correlation: Array
+    curn: "Draw | None" = None
+
+    @cached_property
+    def modes(self) -> Modes:
+        return Modes.whiten(self.X, self.Z, self.spectrum, self.correlation)
+
+    @cached_property
+    def pairs(self) -> PairEstimates:
+        return PairEstimates(self.X, self.Z, self.spectrum, self.correlation)
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether fewer than two pulsars have common power that is above the rounding of their noise."""
+        shares = np.einsum("pii,pi->p", self.Z, self.spectrum)
+        return bool((shares > np.finfo(float).eps).sum() < 2)

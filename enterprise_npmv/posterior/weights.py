@@ -1,0 +1,47 @@
+"""How far importance weights can be trusted."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._types import Array
+
+__all__ = ["effective_count", "pareto_shape"]
+
+_FEWEST_IN_TAIL = 5
+_PRIOR_COUNT = 10  # the shape is pulled towards ½ as if by so many more weights, as Vehtari and others recommend
+_EVEN = 1e-9  # of the largest weight; smaller differences are rounding
+
+
+def effective_count(log_weights: Array) -> float:
+    """Return how many draws of equal weight these are worth, by Kish's formula."""
+    if not log_weights.size:
+        return 0.0
+    return math.exp(2 * special.logsumexp(log_weights) - special.logsumexp(2 * log_weights))
+
+
+def pareto_shape(log_weights: Array) -> float:
+    """Return the shape k of a generalized Pareto fit to the largest weights (Vehtari and others 2024, JMLR 25, 72).
+
+    The weights' variance is finite below ½. Above 0.7 the heaviest have yet to be drawn, so neither their mean nor
+    its error can be trusted. The fit is Zhang and Stephens's (2009). Too few weights give infinity, and equal ones 0.
+    """
+    count = int(min(log_weights.size / 5, 3 * math.sqrt(log_weights.size)))
+    if count < _FEWEST_IN_TAIL:
+        return math.inf
+    largest = np.exp(np.sort(log_weights)[-count - 1 :] - log_weights.max())
+    excess = largest[1:] - largest[0]
+    excess = excess[excess > _EVEN * largest[1:]]
+    if excess.size < _FEWEST_IN_TAIL:
+        return 0.0 if largest[0] > 0.5 else math.inf
+
+    # For each ratio of shape to scale the best shape has a closed form. The ratios are averaged by their likelihood.
+    points = 30 + int(math.sqrt(excess.size))
+    quartile = excess[int(excess.size / 4 + 0.5) - 1]
+    ratios = (np.sqrt(points / (np.arange(points) + 0.5)) - 1) / (3 * quartile) - 1 / excess[-1]
+    shapes = np.log1p(np.outer(ratios, excess)).mean(axis=1)
+    with np.errstate(invalid="ignore"):  # a ratio of exactly 0 gives 0/0
+        log_likelihoods = np.nan_to_num(excess.size * (np.log(ratios / shapes) - shapes - 1), nan=-np.inf)
+    shape = np.log1p(special.softmax(log_likelihoods) @ ratios * excess).mean()
+    return float((excess.size * shape + _PRIOR_COUNT / 2) / (excess.size + _PRIOR_COUNT))

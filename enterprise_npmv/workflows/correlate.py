@@ -1,0 +1,226 @@
+"""Pair correlations, their fits, bins and spectrum: at fixed parameters, and over the rows of a chain."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Array, Params
+from ..analysis import Analysis
+from ..checks.fit import ObservedPower
+from ..pairs.bins import Bins
+from ..pairs.covariance import check_pulsar_count
+from ..pairs.draw import Draw
+from ..pairs.measures import (
+    FitRecord,
+    SpectrumRecord,
+    fingerprint,
+    measure_bins,
+    measure_fit,
+    measure_spectrum,
+    mixture,
+)
+from ..pairs.patterns import Patterns, pattern_design, pattern_label
+from ..pta.parameters.values import Values
+from ..results.correlations import Spectrum
+from ..results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
+from ..results.pairs import Pairs
+from ..results.settings import recorded_params
+from ..runs.checkpoint import stored_settings
+from ..runs.runner import Runner
+from ..runs.threads import single_blas_thread
+from .chain_rows import ChosenRows, Selection, choose_rows
+from .over_chain import Measure, over_chain
+
+__all__ = ["Request", "correlate", "has_spectrum", "pair_parts", "pairs", "spectrum"]
+
+
+class Request(NamedTuple):
+    """What to measure over a chain, with the arguments of `OptimalStatistic.correlations_marginalized`."""
+
+    pair_covariance: bool
+    max_pulsars: int
+    bins: int | ArrayLike | None = None
+    fits: Mapping[str, Patterns] | None = None
+    spectrum: bool = False
+    narrowband: bool = False
+
+
+class _Part(NamedTuple):
+    """A measure, and the function from its stacked records, each draw's A² and the shared fields to its result."""
+
+    measure: Measure
+    result: Callable[..., Any]
+
+
+def pairs(analysis: Analysis, params: Params, max_pulsars: int) -> Pairs:
+    check_pulsar_count(len(analysis.positions), max_pulsars)
+    values = analysis.model.parameters.resolve(params)
+    with single_blas_thread():
+        draw, described = _described_draw(analysis, values)
+    return Pairs(analysis, draw.pairs, described, analysis.squared_amplitude(values))
+
+
+def spectrum(analysis: Analysis, params: Params, narrowband: bool, pair_covariance: bool) -> Spectrum:
+    values = analysis.model.parameters.resolve(params)
+    frequencies = _frequencies(analysis, [values])
+    with single_blas_thread():
+        draw, described = _described_draw(analysis, values)
+        found = measure_spectrum(narrowband, pair_covariance, draw)
+    described |= {"narrowband": bool(narrowband), "pair_covariance": bool(pair_covariance)}
+    return Spectrum(frequencies=frequencies, **found._asdict(), **described)
+
+
+def correlate(analysis: Analysis, selection: Selection, runner: Runner, request: Request) -> dict[str, Any]:
+    """Return the result of each part of the request, by its label."""
+    parts = pair_parts(analysis, request)
+    chosen = choose_rows(analysis, selection, runner)
+    if request.spectrum:
+        parts["spectrum"] = _spectrum_part(chosen, request)
+    if not parts:
+        raise ValueError("there is nothing to measure; give bins, fits or spectrum=True")
+    if len(parts) == 1 or stored_settings(runner.checkpoint).get("kind") != "binned_correlations":
+        return _results(chosen, runner, parts)
+
+    # The command line of release 0.1 took a pass for each part, with a checkpoint beside that of the bins.
+    first = Path(str(runner.checkpoint))
+    found: dict[str, Any] = {}
+    for label, part in parts.items():
+        path = first if label == "binned" else first.with_name(f"{first.stem}.{label}{first.suffix}")
+        found |= _results(chosen, replace(runner, checkpoint=path), {label: part})
+    return found
+
+
+def pair_parts(analysis: Analysis, request: Request) -> dict[str, _Part]:
+    """Return the bins and the fits of a request, or refuse what this array cannot give."""
+    fits = dict(request.fits or {})
+    if taken := fits.keys() & {"binned", "spectrum"}:
+        raise ValueError(f"the label {min(taken)!r} is that of another result; give the fit another")
+    if request.pair_covariance and (fits or request.bins is not None):
+        check_pulsar_count(len(analysis.positions), request.max_pulsars)
+    parts = {} if request.bins is None else {"binned": _bins_part(analysis, request.bins, request.pair_covariance)}
+    return parts | {label: _fit_part(analysis, own, request.pair_covariance) for label, own in fits.items()}
+
+
+def has_spectrum(analysis: Analysis) -> bool:
+    return bool(analysis.model.is_fourier and analysis.model.background.is_aligned)
+
+
+def _results(chosen: ChosenRows, runner: Runner, parts: Mapping[str, _Part]) -> dict[str, Any]:
+    measures = {label: part.measure for label, part in parts.items()}
+    with over_chain(chosen, runner, measures, label="correlations" if len(parts) > 1 else None) as measured:
+        rows = chosen.rows[measured.has_power]
+    units = [chosen.analysis.squared_amplitude(chosen.chain.values(row)) for row in rows]
+    return {
+        label: part.result(
+            measured.records[label],
+            None if units[0] is None else np.array(units)[:, None],
+            settings=measured.settings[label],
+            orf=pattern_label(chosen.analysis.pattern),
+            pair_covariance=part.measure.settings["pair_covariance"],
+            fit=measured.fit,
+            burn=chosen.settings["burn"],
+            rows=rows,
+            silent_draws=measured.silent_draws,
+        )
+        for label, part in parts.items()
+    }
+
+
+def _fit_part(analysis: Analysis, patterns: Patterns, pair_covariance: bool) -> _Part:
+    labels, design = pattern_design(patterns, analysis.positions)
+
+    def result(draws: FitRecord, units: Array | None, **shared: Any) -> MarginalizedFit:
+        if units is not None:
+            shared["squared_amplitudes"] = (units * draws.estimates).mean(axis=0)
+            shared["squared_amplitude_errors"] = _total_errors(units * draws.estimates, units * draws.errors)
+        return MarginalizedFit(
+            patterns=labels,
+            degrees_of_freedom=design.shape[1] - len(labels),
+            amplitudes=draws.estimates.mean(axis=0),
+            draw_amplitudes=draws.estimates,
+            **_mixed(draws),
+            **shared,
+        )
+
+    settings = {"kind": "pattern_fit", "patterns": labels, "pair_covariance": bool(pair_covariance)}
+    function = partial(measure_fit, design, pair_covariance)
+    return _Part(Measure(function, FitRecord.blank(len(labels)), settings, fingerprint(design)), result)
+
+
+def _bins_part(analysis: Analysis, bins: int | ArrayLike, pair_covariance: bool) -> _Part:
+    grouped = Bins.choose(bins, analysis.pattern, analysis.positions, analysis.correlation)
+    layout = grouped.layout()
+
+    def result(draws: FitRecord, _: Array | None, **shared: Any) -> MarginalizedBins:
+        values = draws.estimates.mean(axis=0)
+        return MarginalizedBins(values=values, draw_values=draws.estimates, **_mixed(draws), **layout, **shared)
+
+    counts = layout["counts"].tolist()
+    settings = {"kind": "binned_correlations", "bins": counts, "pair_covariance": bool(pair_covariance)}
+    function = partial(measure_bins, grouped, pair_covariance)
+    return _Part(Measure(function, FitRecord.blank(len(counts)), settings, fingerprint(grouped.angles[None])), result)
+
+
+def _spectrum_part(chosen: ChosenRows, request: Request) -> _Part:
+    ends = [chosen.chain.values(row) for row in (chosen.rows.min(), chosen.rows.max())]
+    frequencies = _frequencies(chosen.analysis, ends)
+    narrowband = bool(request.narrowband)
+
+    def result(draws: SpectrumRecord, _: Array | None, **shared: Any) -> MarginalizedSpectrum:
+        return MarginalizedSpectrum(
+            narrowband=narrowband,
+            frequencies=frequencies,
+            power=draws.power.mean(axis=0),
+            errors=_total_errors(draws.power, draws.errors),
+            model_power=draws.model_power.mean(axis=0),
+            draw_power=draws.power,
+            draw_errors=draws.errors,
+            draw_model_power=draws.model_power,
+            **shared,
+        )
+
+    settings = {"kind": "spectrum", "narrowband": narrowband, "pair_covariance": bool(request.pair_covariance)}
+    function = partial(measure_spectrum, narrowband, request.pair_covariance)
+    blank = SpectrumRecord(*np.zeros((3, frequencies.size)))
+    return _Part(Measure(function, blank, settings, fingerprint(frequencies[None])), result)
+
+
+def _mixed(draws: FitRecord) -> dict[str, Any]:
+    """Return the fields that fits and bins over a chain share."""
+    return {
+        "covariance": mixture(draws),
+        "chi_squared": float(draws.chi_squared.mean()),
+        "draw_errors": draws.errors,
+        "draw_chi_squared": draws.chi_squared,
+    }
+
+
+def _total_errors(estimates: Array, errors: Array) -> Array:
+    """Return errors that hold both each draw's own and the spread between draws."""
+    return np.sqrt((errors**2).mean(axis=0) + estimates.var(axis=0))
+
+
+def _frequencies(analysis: Analysis, draws: list[Values]) -> Array:
+    """Return the common frequencies, if all pulsars and these draws share them."""
+    first, *others = (analysis.model.require_fourier("the spectrum", values) for values in draws)
+    if not (has_spectrum(analysis) and all(np.array_equal(first, other) for other in others)):
+        raise ValueError(
+            f"the spectrum needs one set of frequencies, and those of the common process {analysis.model.signal!r} "
+            "differ between pulsars or draws; build it with one fixed Tspan for the array"
+        )
+    return first[::2].copy()
+
+
+def _described_draw(analysis: Analysis, values: Values) -> tuple[Draw, dict[str, Any]]:
+    """Return the model at these values and the fields that describe a result, with a warning if it does not fit."""
+    names = list(analysis.model.names)
+    draw = analysis.draw(values)
+    power = ObservedPower.of(draw)
+    power.check(names)
+    settings = {"pulsars": names, "signal": analysis.model.signal, "params": recorded_params(values)}
+    return draw, {"settings": settings, "orf": pattern_label(analysis.pattern), "fit": power.report(names)}

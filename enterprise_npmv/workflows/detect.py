@@ -1,0 +1,99 @@
+"""Tests for correlations: at fixed parameters, and over the rows of a chain."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from .._types import Array, Params
+from .._validation import check_probability
+from ..analysis import Analysis
+from ..checks.fit import ObservedPower
+from ..pairs.draw import Draw
+from ..pta.reduction.array import includes_common
+from ..results.marginalized import MarginalizedDetection
+from ..runs.runner import Runner
+from ..runs.threads import blas_threads_for
+from ..shortcut import evaluate
+from ..theory.filters import statistic_name
+from ..theory.forecast import Forecast
+from ..theory.results import Detection
+from .chain_rows import ChosenRows, Selection, choose_rows
+from .over_chain import Measure, Measured, over_chain
+from .tasks import TestRecord, detect_draw
+
+__all__ = ["amplitude_forecast", "checked_draw", "detect", "marginalize", "marginalized_results", "tests_measure"]
+
+# Without common power the two hypotheses are the same, so the data favour neither.
+_SILENT = TestRecord(value=0.0, log_p_value=math.log(0.5), sigma=0.0)
+
+
+def detect(
+    analysis: Analysis, params: Params, name: str, null: str, rtol: float, fap: float, residuals: Sequence[Array] | None
+) -> Detection:
+    name = statistic_name(name)
+    rtol = check_probability(rtol, "rtol")
+    fap = check_probability(fap, "fap")
+    with blas_threads_for(analysis.size):
+        return evaluate.detect(checked_draw(analysis, params, null, residuals).modes, name, rtol, fap)
+
+
+def checked_draw(
+    analysis: Analysis, params: Params, null: str = "curn", residuals: Sequence[Array] | None = None
+) -> Draw:
+    """Return the model at these parameters, with a warning if it does not fit."""
+    draw = analysis.draw(analysis.model.parameters.resolve(params), null, residuals)
+    ObservedPower.of(draw).check(analysis.model.names)
+    return draw
+
+
+def amplitude_forecast(analysis: Analysis, params: Params, null: str) -> Forecast:
+    values = analysis.model.parameters.resolve(params)
+    name = analysis.model.common[0].prior_keywords.get("log10_A")
+    if name is None:
+        raise ValueError(f"a forecast varies log10_A, and the common process {analysis.model.signal!r} has none")
+    return Forecast(lambda A: analysis.modes(values | {name: math.log10(A)}, null).hypotheses(), 10 ** values[name])
+
+
+def marginalize(
+    analysis: Analysis, selection: Selection, runner: Runner, names: list[str], null: str, rtol: float, fap: float
+) -> list[MarginalizedDetection]:
+    null = "curn" if includes_common(null) else "no_gwb"
+    measure = tests_measure("noise_marginalization", names, null, rtol, fap)
+    chosen = choose_rows(analysis, selection, runner)
+    with over_chain(chosen, runner, {"tests": measure}, null) as measured:
+        return marginalized_results(chosen, measured)
+
+
+def tests_measure(kind: str, names: list[str], null: str, rtol: float, fap: float) -> Measure:
+    """Return the measure that tests a draw with each statistic."""
+    rtol = check_probability(rtol, "rtol")
+    fap = check_probability(fap, "fap")
+    settings = {"kind": kind, "statistics": names, "null": null, "rtol": rtol}
+    settings |= {"fap": fap} if "npcc" in names else {}
+    return Measure(partial(detect_draw, names, rtol, fap), dict.fromkeys(names, _SILENT), settings)
+
+
+def marginalized_results(chosen: ChosenRows, measured: Measured) -> list[MarginalizedDetection]:
+    """Return a result for each statistic of the measure "tests"."""
+
+    def at_every_row(found: Array, otherwise: float) -> Array:
+        column = np.full(chosen.rows.size, otherwise)
+        column[measured.has_power] = found
+        return column
+
+    return [
+        MarginalizedDetection(
+            statistic=name,
+            settings=measured.settings["tests"],
+            burn=chosen.settings["burn"],
+            rows=chosen.rows,
+            values=at_every_row(tests.value, _SILENT.value),
+            log_p_values=at_every_row(tests.log_p_value, _SILENT.log_p_value),
+            sigmas=at_every_row(tests.sigma, _SILENT.sigma),
+            silent_draws=measured.silent_draws,
+            fit=measured.fit,
+        )
+        for name, tests in measured.records["tests"].items()
+    ]

@@ -1,8 +1,9 @@
-"""Chains held as arrays: in memory, or in .npy, feather and la_forge files."""
+"""Chains held as one table: in memory, or in .npy and feather files."""
 
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from ..._types import Array
 from ..opening import reading
 from .column_names import Table, check_width, clean_names
+from .sampler_columns import is_weight
 
-__all__ = ["INDEX_NAME", "from_object", "is_table", "load_npy", "read_core", "read_feather"]
+__all__ = ["INDEX_NAME", "from_columns", "from_table", "is_table", "load_npy", "read_feather"]
 
 # What pandas calls an index that has no name of its own, once it has been through a file.
 INDEX_NAME = re.compile(r"|index|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
@@ -25,18 +27,18 @@ def is_table(source: Any) -> bool:
     return hasattr(source, "columns") or (hasattr(source, "chain") and hasattr(source, "params"))
 
 
-def from_object(source: Any, label: str = "the chain") -> Table:
+def from_table(source: Any, label: str) -> Table:
     """Return an array, a DataFrame, a pyarrow Table or a la_forge Core as a `Table`."""
     if hasattr(source, "column_names"):
         check_width(source.num_columns, label)
-        return _from_columns(source.column_names, source.columns, source.num_rows, label)
+        return from_columns(source.column_names, source.columns, source.num_rows, label)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         check_width(source.shape[1], label)
         return _from_frame(source, label)
     if hasattr(source, "chain") and hasattr(source, "params"):
         return Table(_numbers(source.chain, label), clean_names(source.params), label, getattr(source, "burn", 0))
-    if isinstance(source, np.ndarray) and source.dtype.names and source.ndim == 1:
-        return _from_columns(source.dtype.names, (source[name] for name in source.dtype.names), len(source), label)
+    if getattr(getattr(source, "dtype", None), "names", None) and source.ndim == 1:
+        return from_columns(source.dtype.names, (source[name] for name in source.dtype.names), len(source), label)
     return Table(_numbers(source, label), None, label)
 
 
@@ -57,26 +59,12 @@ def read_feather(path: Path) -> Table:
         table = feather.read_table(path)
     if {"toas", "residuals"} <= set(table.column_names):
         raise ValueError(f"{path} holds a pulsar, not a chain; give the sampler's output")
-    return from_object(table, str(path))
-
-
-def read_core(path: Path) -> Table:
-    """Read a la_forge core."""
-    import h5py
-
-    with reading(path, "a la_forge core"), h5py.File(path, "r") as file:
-        if "chain" not in file:
-            raise ValueError("it has no dataset named chain")
-        width = max(file["chain"].shape[-1], file["params"].size)
-    check_width(width, path)
-    with reading(path, "a la_forge core"), h5py.File(path, "r") as file:
-        values, names = file["chain"][()], clean_names(file["params"][()])
-        burn = file["metadata/burn"][()] if "metadata/burn" in file else 0
-        burn = int(burn) if burn >= 1 else float(burn)
-    return Table(_numbers(values, str(path)), names, str(path), burn)
+    return from_table(table, str(path))
 
 
 def _numbers(source: Any, label: str) -> Array:
+    if len(getattr(source, "shape", ())) == 2:
+        check_width(source.shape[1], label)  # before an array in a file is read
     try:
         if np.iscomplexobj(source):
             raise TypeError("it is complex")
@@ -91,15 +79,18 @@ def _numbers(source: Any, label: str) -> Array:
 
 
 def _from_frame(frame: Any, label: str) -> Table:
+    if levels := [name for name in frame.index.names if is_weight(str(name))]:
+        weights = {name: frame.index.get_level_values(name).to_numpy(float) for name in levels}
+        return replace(_from_frame(frame.reset_index(drop=True), label), beside=weights)
     if list(frame.columns) == list(range(frame.shape[1])):  # pandas' stand-in for no names
         return Table(_numbers(frame, label), None, label)
     names = clean_names(frame.columns)
     if all(dtype == np.float64 for dtype in frame.dtypes) and not any(map(INDEX_NAME.fullmatch, names)):
         return Table(frame.to_numpy(), names, label)  # a view, where pandas can give one
-    return _from_columns(names, (frame.iloc[:, i] for i in range(len(names))), len(frame), label)
+    return from_columns(names, (frame.iloc[:, i] for i in range(len(names))), len(frame), label)
 
 
-def _from_columns(names: Iterable[Any], columns: Iterable[Any], rows: int, label: str) -> Table:
+def from_columns(names: Iterable[Any], columns: Iterable[Any], rows: int, label: str) -> Table:
     """Gather the numeric columns. An index, labels and dates are no parameters, and are left out."""
     labels = clean_names(names)
     kept: list[str] = []
@@ -109,6 +100,8 @@ def _from_columns(names: Iterable[Any], columns: Iterable[Any], rows: int, label
         if numbers is not None:
             values[:, len(kept)] = numbers
             kept.append(name)
+        elif is_weight(name):
+            raise ValueError(f"{label}: column {name} does not hold one number a row; repair or remove it")
     unnamed = kept == [str(i) for i in range(len(kept))]
     return Table(values[:, : len(kept)], None if unnamed else kept, label)
 

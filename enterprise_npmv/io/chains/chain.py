@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._types import Array
-from .saved_folder import Record, write_folder
+from .sampler_columns import is_weight
+from .saved_folder import Record, trailing_columns, write_folder
 
 __all__ = ["Burn", "Chain"]
 
@@ -139,15 +140,7 @@ class Chain:
         >>> Chain(np.zeros((4, 1)), ["gw_log10_A"]).usable_rows(burn=0.5).tolist()
         [2, 3]
         """
-        pieces, start = [], 0
-        layout = self._layout(burn)
-        for number, (length, dropped) in enumerate(layout, 1):
-            if dropped >= length:
-                run = f"run {number}" if len(layout) > 1 else "the chain"
-                raise ValueError(f"a burn-in of {dropped} leaves none of the {length} rows of {run}; lower burn")
-            pieces.append(np.arange(start + dropped, start + length))
-            start += length
-        rows = self._rows_of_model(np.concatenate(pieces), self._model if nmodel is None else nmodel)
+        rows = self._rows_of_model(self._rows_after(burn), self._model if nmodel is None else nmodel)
         if self.weights is not None and not self.weights[rows].any():
             raise ValueError("every usable row of the chain has a weight of zero; lower burn, or pick another nmodel")
         return rows
@@ -196,8 +189,9 @@ class Chain:
     def save(self, folder: str | os.PathLike[str]) -> Path | None:
         """Write a folder that `read_chain` and la_forge open, with every number exact.
 
-        `read_chain` gives back the same rows, burn-in and diagnostics, and drops no further rows. la_forge drops a
-        quarter of any chain unless it is told otherwise: use ``Core(chaindir=folder, burn=chain.burn)``.
+        `read_chain` gives back the same rows, weights, burn-in and diagnostics. la_forge drops a quarter of any
+        chain unless it is told otherwise: use ``Core(chaindir=folder, burn=chain.burn)``. It takes weights for a
+        parameter named weight, and does not apply them.
 
         Parameters
         ----------
@@ -224,8 +218,16 @@ class Chain:
         if not self.samples.size:
             raise ValueError("the chain holds no samples, so there is nothing to save")
         model = None if self._model is None else int(self._model)
-        record = Record(self.names, list(self._layout(None)), model, self.diagnostics)
-        return write_folder(Path(folder).expanduser(), self.samples, self.log_posterior, record)
+        names = self.names
+        columns = [self.samples]
+        if self.weights is not None:
+            if rivals := list(filter(is_weight, names)):
+                raise ValueError(f"the chain has weights and also a column {rivals[0]}; keep one of them")
+            names = [*names, "weight"]
+            columns.append(self.weights[:, None])
+        trailing, stand_in = trailing_columns(self.log_posterior, self.log_likelihood)
+        record = Record(names, list(self._layout(None)), model, self.diagnostics, stand_in)
+        return write_folder(Path(folder).expanduser(), columns + trailing, record)
 
     def _layout(self, burn: Burn) -> tuple[tuple[int, int], ...]:
         """Return (rows, burn-in) for each run."""
@@ -236,6 +238,18 @@ class Chain:
         if len(each) != len(runs):
             raise ValueError(f"burn has {len(each)} values for {len(runs)} run(s); give one value, or one a run")
         return tuple((length, _burn_rows(value, length)) for (length, _), value in zip(runs, each, strict=True))
+
+    def _rows_after(self, burn: Burn) -> Array:
+        pieces = []
+        start = 0
+        layout = self._layout(burn)
+        for number, (length, dropped) in enumerate(layout, 1):
+            if dropped >= length:
+                run = f"run {number}" if len(layout) > 1 else "the chain"
+                raise ValueError(f"a burn-in of {dropped} leaves none of the {length} rows of {run}; lower burn")
+            pieces.append(np.arange(start + dropped, start + length))
+            start += length
+        return np.concatenate(pieces)
 
     def _rows_of_model(self, rows: Array, wanted: int | None) -> Array:
         models = self.nmodel

@@ -1,34 +1,57 @@
 """From a table of numbers and its labels to a checked `Chain`."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..._types import Array
 from ..._validation import listing
+from ..._warn import warn
 from ...pta.parameters.names import may_be_minus_infinity
 from .chain import Chain
+from .sampler_columns import (
+    SAMPLER_COLUMNS,
+    TRAILING,
+    is_sampler_column,
+    is_weight,
+    log_probabilities,
+    may_be_weight,
+    read_weights,
+)
 
-__all__ = ["SAMPLER_COLUMNS", "Table", "check_width", "clean_names", "join_runs", "to_chain", "with_burn"]
+__all__ = [
+    "SAMPLER_BURN",
+    "SAMPLER_COLUMNS",
+    "Table",
+    "check_width",
+    "clean_names",
+    "join_runs",
+    "moved_name",
+    "to_chain",
+    "with_burn",
+]
 
-_TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
-_POSTERIOR = ("lnpost", "logp", "lnprob", "log_posterior")
-SAMPLER_COLUMNS = frozenset([*_TRAILING, *_POSTERIOR, "logl", "accept", "pt", "lnprior", "log_prior", "log_likelihood"])
+SAMPLER_BURN = 0.25  # of a Markov chain, as la_forge and enterprise_extensions take it
 _ROWS_PER_CHECK = 4096
 _MAX_COLUMNS = 50_000  # a chain with every Fourier coefficient of 120 pulsars has some 30,000
 
 
 @dataclass(frozen=True)
 class Table:
-    """One run as its source holds it. `locate` says where a row is, for messages."""
+    """One run as its source holds it. `locate` says where a row is, for messages.
+
+    `beside` has the weights and log probabilities that the source keeps apart from its `values`.
+    """
 
     values: Array
     names: list[str] | None
     source: str
     burn: int | float = 0
     locate: Callable[[int], str] = "row {}".format
+    beside: dict[str, Array] = field(default_factory=dict)
+    is_ordered: bool = True
 
 
 def check_width(columns: int, source: object) -> None:
@@ -59,20 +82,28 @@ def to_chain(table: Table, given: list[str] | None, model_names: Sequence[str] |
         names = _fit(table, list(model_names), counted, "give the names of its columns")
     else:
         # The last four columns may turn out to be the sampler's, and any other one a log10 that may be -inf.
-        columns = range(values.shape[1] - len(_TRAILING))
+        columns = range(values.shape[1] - len(TRAILING))
         _check_values(table, [str(i + 1) for i in range(values.shape[1])], columns, columns)
-        return Chain(values, None, table.burn)  # type: ignore[arg-type]
+        return _with_sampler_columns(table, values, None, [])
 
-    parameters = [i for i, name in enumerate(names) if name not in SAMPLER_COLUMNS]
+    if {"logW", "logQ"} <= set(names):
+        raise ValueError(
+            f"{table.source} has the logW of nessai's importance sampler, which is no posterior weight; remove that "
+            "column, and unless the rows are resampled already, add log_weight = logW + logL"
+        )
+    in_model = set(model_names or ())
+    is_parameter = [name in in_model or not is_sampler_column(name) for name in names]
+    parameters = np.flatnonzero(is_parameter).tolist()
     if not parameters:
         raise ValueError(f"{table.source} has the sampler's columns only; give a chain with parameters")
-    posterior = [names.index(name) for name in _POSTERIOR if name in names][:1]
     _check_values(table, names, parameters, [i for i in parameters if may_be_minus_infinity(names[i])])
     kept = _without_repeats(table, names, parameters)
+    if model_names is not None:  # only a model can tell that such a column is no parameter
+        _warn_of_unread_weights([name for name in names if name not in in_model], table.source)
     # A slice is a view, so the usual layouts are never copied.
     samples = values[:, kept[0] : kept[-1] + 1] if kept[-1] - kept[0] + 1 == len(kept) else values[:, kept]
-    log_posterior = values[:, posterior[0]] if posterior else None
-    return Chain(samples, [names[i] for i in kept], table.burn, log_posterior=log_posterior)  # type: ignore[arg-type]
+    others = [(name, values[:, i]) for i, name in enumerate(names) if not is_parameter[i]]
+    return _with_sampler_columns(table, samples, [names[i] for i in kept], others)
 
 
 def join_runs(runs: Sequence[Chain], sources: Sequence[str]) -> Chain:
@@ -86,12 +117,14 @@ def join_runs(runs: Sequence[Chain], sources: Sequence[str]) -> Chain:
         stop = start + len(run.samples)
         samples[start:stop, _places(first, run, f"{sources[0]} and {source}")] = run.samples
         start = stop
-    posteriors = [run.log_posterior for run in runs if run.log_posterior is not None]
+    weighted = any(run.weights is not None for run in runs)
     return Chain(
         samples,
         first.names,
         sum(run.burn for run in runs),
-        log_posterior=np.concatenate(posteriors) if len(posteriors) == len(runs) else None,
+        log_posterior=_stacked([run.log_posterior for run in runs]),
+        log_likelihood=_stacked([run.log_likelihood for run in runs]),
+        weights=np.concatenate(list(map(_weights_among_runs, runs, sources))) if weighted else None,
         _runs=tuple(piece for run in runs for piece in run._layout(None)),
         _model=first._model if all(run._model == first._model for run in runs) else None,
     )
@@ -100,6 +133,49 @@ def join_runs(runs: Sequence[Chain], sources: Sequence[str]) -> Chain:
 def with_burn(chain: Chain, burn: Any) -> Chain:
     """Return the chain with `burn` as its own burn-in."""
     return replace(chain, burn=chain.burned(burn), _runs=chain._layout(burn) if chain._runs else ())
+
+
+def moved_name(own: list[str], given: list[str]) -> str | None:
+    """Return a name that both lists have, but for different columns."""
+    known = set(own)
+    return next((name for i, name in enumerate(given) if name in known and own[i : i + 1] != [name]), None)
+
+
+def _with_sampler_columns(
+    table: Table, samples: Array, names: list[str] | None, columns: list[tuple[str, Array]]
+) -> Chain:
+    _warn_of_unread_weights(table.beside, table.source)
+    columns = [*columns, *table.beside.items()]
+    log_posterior, log_likelihood = log_probabilities(columns)
+    weights = read_weights(columns, table.source, table.locate)
+    # Weighted rows are in no Markov chain's order, and a quarter is a default, also where la_forge has stored it.
+    is_default = table.burn in (SAMPLER_BURN, int(SAMPLER_BURN * len(samples)))
+    burn: Any = 0 if weights is not None and is_default else table.burn
+    return Chain(samples, names, burn, log_posterior=log_posterior, log_likelihood=log_likelihood, weights=weights)
+
+
+def _warn_of_unread_weights(names: Iterable[str], source: str) -> None:
+    if unread := [name for name in names if may_be_weight(name) and not is_weight(name)]:
+        warn(
+            f"{listing(unread)} in {source} is not read as the rows' weights; if it holds them, name it weight, "
+            "or log_weight for natural logarithms"
+        )
+
+
+def _stacked(columns: list[Array | None]) -> Array | None:
+    known = [column for column in columns if column is not None]
+    return np.concatenate(known) if len(known) == len(columns) else None
+
+
+def _weights_among_runs(run: Chain, source: str) -> Array:
+    """Scale a run's weights to sum to its effective number of rows, since each sampler has a scale of its own."""
+    if run.weights is None:
+        return np.ones(len(run.samples))
+    weights = run.weights / run.weights.max()
+    counted = weights[run._rows_after(None)]
+    if not counted.any():
+        raise ValueError(f"every row of {source} after its burn-in has a weight of zero; leave that run out")
+    return weights * counted.sum() / (counted @ counted)
 
 
 def _places(first: Chain, run: Chain, both: str) -> list[int] | slice:
@@ -119,15 +195,32 @@ def _reconcile(table: Table, given: list[str] | None) -> list[str] | None:
     own = table.names
     if own is None or given is None:
         return given if own is None else own
-    known = set(own)
-    for index, name in enumerate(given):
-        if name in known and own[index : index + 1] != [name]:
+    if not table.is_ordered:
+        if unknown := [name for name in given if name not in own]:
             raise ValueError(
-                f"{table.source} has {name} as column {own.index(name) + 1}, but the given names have it as column "
-                f"{index + 1}; leave the names out to use the chain's own"
+                f"{table.source} keeps its arrays by name, in no order, and has no {listing(unknown)}; leave the "
+                "names out, or rename the arrays themselves"
             )
+        return own
+    if len(given) < len(own) and not any(map(is_sampler_column, given)):
+        given = _among_sampler_columns(given, own)
+    if name := moved_name(own, given):
+        raise ValueError(
+            f"{table.source} has {name} as column {own.index(name) + 1}, but the given names have it as column "
+            f"{given.index(name) + 1}; leave the names out to use the chain's own"
+        )
     rest = own[len(given) :]
-    return given + rest if SAMPLER_COLUMNS.issuperset(rest) or own[: len(given)] == given else given
+    keeps_rest = all(map(is_sampler_column, rest)) or any(map(is_weight, rest)) or own[: len(given)] == given
+    return given + rest if keeps_rest else given
+
+
+def _among_sampler_columns(parameters: list[str], own: list[str]) -> list[str]:
+    """Return the parameters' names with those of the sampler's columns before and between them, as `own` has them."""
+    names = list(parameters)
+    for column, name in enumerate(own):
+        if is_sampler_column(name) and column < len(names):
+            names.insert(column, name)
+    return names
 
 
 def _fit(table: Table, names: list[str], counted: str, way_out: str) -> list[str]:
@@ -136,16 +229,18 @@ def _fit(table: Table, names: list[str], counted: str, way_out: str) -> list[str
     if len(names) == width:
         return names
     names = list(names)
-    while names and names[-1] in SAMPLER_COLUMNS:
+    while names and is_sampler_column(names[-1]) and not is_weight(names[-1]):
         names.pop()
     if width not in (len(names), len(names) + 4):
         if width - 1 in (len(names), len(names) + 4) and "nmodel" not in names:
             way_out = f"if the extra column is a HyperModel's nmodel, {way_out}, with nmodel among them"
+        if width > len(names):
+            way_out += "; name a column of weights weight or log_weight"
         raise ValueError(
             f"{table.source} has {width} columns but {counted}, which fit {len(names)} columns, or "
             f"{len(names) + 4} with the sampler's four; {way_out}"
         )
-    return (names + _TRAILING)[:width]
+    return (names + TRAILING)[:width]
 
 
 def _check_values(table: Table, names: list[str], checked: Sequence[int], logarithms: Sequence[int]) -> None:

@@ -1,27 +1,31 @@
 """Read posterior chains from samplers and data releases."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..._validation import listing
 from ..._warn import warn
 from ..opening import Paths, as_paths, folder_files, reading
-from .array_tables import from_object, is_table, load_npy, read_core, read_feather
+from .array_tables import from_table, load_npy, read_feather
 from .chain import Burn, Chain
-from .column_names import Table, check_width, clean_names, join_runs, to_chain, with_burn
-from .file_names import COLD_CHAIN, NAMES_FILE, OTHER_CHAIN, name_stems
-from .saved_folder import CHAIN_FILE, RECORD_FILE, listed_name, read_record
+from .column_names import SAMPLER_BURN, Table, check_width, clean_names, join_runs, moved_name, to_chain, with_burn
+from .file_names import BILBY_RESULT, COLD_ARRAY, COLD_CHAIN, NAMES_FILE, OTHER_ARCHIVE, OTHER_CHAIN, name_stems
+from .named_arrays import from_object, is_whole_run, read_hdf5, read_json, read_npz
+from .ptmcmc import HotChainError, check_name, check_temperature, is_sampler_output
+from .sampler_columns import TRAILING, is_sampler_column, is_weight, warn_if_resampled
+from .saved_folder import CHAIN_FILE, RECORD_FILE, Record, listed_name, read_record
 from .text_layout import looks_like_names
 from .text_tables import read_names, read_table
 
 __all__ = ["as_chain", "read_chain"]
 
 Names: TypeAlias = Iterable[str] | str | os.PathLike[str] | None
-
-_SAMPLER_BURN = 0.25
 
 
 def read_chain(path: Paths, *, names: Names = None, burn: Burn = None, nmodel: int | None = None) -> Chain:
@@ -30,14 +34,15 @@ def read_chain(path: Paths, *, names: Names = None, burn: Burn = None, nmodel: i
     Parameters
     ----------
     path : str, path or a list of them
-        A PTMCMCSampler folder, a folder from `Chain.save`, a la_forge core, a feather table, a .npy file or a text
-        table; or a list of these, one for each run.
+        A PTMCMCSampler folder, a folder from `Chain.save`, a la_forge core, bilby's result, or a table as text,
+        feather, .npy, .npz or HDF5; or a list of these, one for each run. Hot chains in a list are left out.
     names : list of str, or a path, optional
         The column names, or a file that lists them. By default they come from the chain itself or from a list
         beside it, such as pars.txt.
     burn : int, float or a list of them, optional
         A row count or a fraction in [0, 1) to drop from each run, or one of these for each run. The default is a
         quarter of a PTMCMCSampler chain, the own burn-in of a core or a saved chain, and nothing otherwise.
+        A chain with a column of weights, such as `weight` or `logwt`, gets no default burn-in.
     nmodel : int, optional
         The model to use from a HyperModel chain.
 
@@ -64,7 +69,7 @@ def read_chain(path: Paths, *, names: Names = None, burn: Burn = None, nmodel: i
 
 
 def as_chain(source: Any, param_names: Names = None, *, model_names: Sequence[str]) -> Chain:
-    """Return an array, DataFrame, pyarrow Table, la_forge Core, `Chain` or path, or a list of runs, as a named `Chain`.
+    """Return a table, a dictionary of arrays, a sampler's result, a `Chain` or a path, or a list of runs, as a `Chain`.
 
     `model_names` label the columns only if neither the source nor `param_names` does.
     """
@@ -73,29 +78,37 @@ def as_chain(source: Any, param_names: Names = None, *, model_names: Sequence[st
 
 def _join(source: Any, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
     sources = _split_runs(source)
-    runs, labels, files = [], [], list[Path]()
+    runs: dict[str, Chain] = {}
+    files: list[Path] = []
+    hot: dict[str, HotChainError] = {}
     for number, run in enumerate(sources, 1):
-        if isinstance(run, str | os.PathLike):
-            (path,) = as_paths(run, "chain")
-            file = _chain_file(path) if path.is_dir() else path
-            if any(map(file.samefile, files)):
-                raise ValueError(f"{file} is given twice; list each run once")
-            files.append(file)
-            labels.append(str(file))
-            runs.append(_read_run(file, given, model_names))
-        else:
-            labels.append("the chain" if len(sources) == 1 else f"run {number}")
-            runs.append(_named_run(run, labels[-1], given, model_names))
-    return join_runs(runs, labels)
+        label = "the chain" if len(sources) == 1 else f"run {number}"
+        try:
+            if isinstance(run, str | os.PathLike):
+                file = _chain_file(run)
+                if any(map(file.samefile, files)):
+                    raise ValueError(f"{file} is given twice; list each run once")
+                files.append(file)
+                label = str(file)
+                runs[label] = _read_run(file, given, model_names)
+            else:
+                runs[label] = _named_run(run, label, given, model_names)
+        except HotChainError as error:
+            hot[label] = error
+    if not runs:
+        raise ValueError(str(next(iter(hot.values()))))
+    if hot:
+        warn(f"left out {listing(list(hot))}: PTMCMCSampler's hot chains do not sample the posterior")
+    return join_runs(list(runs.values()), list(runs))
 
 
 def _split_runs(source: Any) -> list[Any]:
     """Tell a list of runs from one run, which may itself be a list of rows."""
 
     def is_run(item: Any) -> bool:
-        return isinstance(item, str | os.PathLike | Chain) or is_table(item)
+        return isinstance(item, str | os.PathLike | Chain) or is_whole_run(item)
 
-    if is_run(source) or isinstance(source, Mapping) or not isinstance(source, Iterable):
+    if is_run(source) or not isinstance(source, Iterable):
         return [source]
     if not (items := list(source)):
         raise ValueError("no chain path was given; name a file or a folder")
@@ -104,75 +117,123 @@ def _split_runs(source: Any) -> list[Any]:
 
 def _named_run(run: Any, label: str, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
     if not isinstance(run, Chain):
-        return to_chain(from_object(run, label), given, model_names)
-    named = to_chain(Table(run.samples, run.names, label), given, model_names)
-    log_posterior = named.log_posterior if run.log_posterior is None else run.log_posterior
-    return replace(run, samples=named.samples, names=named.names, log_posterior=log_posterior)
+        return _checked_run(from_object(run, label), given, model_names)
+    own = {name: getattr(run, name) for name in ("log_posterior", "log_likelihood", "weights")}
+    beside = {name: column for name, column in own.items() if column is not None}
+    named = to_chain(Table(run.samples, run.names, label, beside=beside), given, model_names)
+    columns = {name: getattr(named, name) for name in own} | beside
+    return replace(run, samples=named.samples, names=named.names, **columns)
 
 
-def _chain_file(folder: Path) -> Path:
-    files = [file for file in folder_files(folder) if not NAMES_FILE.fullmatch(file.name)]
-    found = [file for file in files if COLD_CHAIN.fullmatch(file.name)]
-    found = found or [file for file in files if OTHER_CHAIN.fullmatch(file.name)]
-    if not found:
-        raise FileNotFoundError(
-            f"{folder} has no chain_1.txt or chain_1.0.txt; give a sampler's folder or a chain file"
-        )
-    if len(found) > 1:
-        raise ValueError(
-            f"{folder} is ambiguous: it holds {listing([file.name for file in found])}; give the file to use"
-        )
-    return found[0]
+def _checked_run(table: Table, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
+    """Return another sampler's run, unless it is a hot chain."""
+    chain = to_chain(table, given, model_names)
+    if chain.names is None or chain.log_likelihood is not None:
+        check_temperature(table.values, table.source)
+    if chain.weights is not None:
+        warn_if_resampled(chain.samples, chain.weights, table.source)
+    return chain
+
+
+def _chain_file(given: str | os.PathLike[str]) -> Path:
+    (path,) = as_paths(given, "chain")
+    if not path.is_dir():
+        return path
+    files = [file for file in folder_files(path) if not NAMES_FILE.fullmatch(file.name)]
+    for pattern in (COLD_CHAIN, COLD_ARRAY, OTHER_CHAIN, BILBY_RESULT, OTHER_ARCHIVE):
+        found = [file for file in files if pattern.fullmatch(file.name)]
+        if pattern is COLD_ARRAY and found:  # it may be the first of several numbered runs
+            found = [file for file in files if file.name.startswith("chain_") and file.suffix in (".npy", ".npz")]
+        if len(found) > 1:
+            names = [file.name for file in found]
+            raise ValueError(f"{path} is ambiguous: it holds {listing(names)}; give the file to use")
+        if found:
+            return found[0]
+    raise FileNotFoundError(f"{path} has no chain_1.txt or chain_1.0.txt; give a sampler's folder or a chain file")
 
 
 def _read_run(file: Path, given: list[str] | None, model_names: Sequence[str] | None) -> Chain:
+    check_name(file)
     try:
-        table = _read_table(file, given)
+        table, is_text = _read_table(file)
     except MemoryError:
         raise MemoryError(f"{file} does not fit in memory; thin it first") from None
-    if file.name != CHAIN_FILE or not file.with_name(RECORD_FILE).is_file():
-        return to_chain(table, given, model_names)
-    if (record := read_record(file.parent, table.values)) is None:
-        warn(f"{file} has changed since it was saved, so {RECORD_FILE} is ignored and the default burn-in is a quarter")
-        return to_chain(table, given, model_names)
+    # The sampler writes text without a header. Any other form has been through a script, which may have cut it.
+    is_raw = len(table.names or ()) < table.values.shape[1] and (is_text or COLD_ARRAY.fullmatch(file.name))
+    if is_text or table.names is None:
+        table = _with_names_beside(table, file, given)
+    if file.name == CHAIN_FILE and file.with_name(RECORD_FILE).is_file():
+        if (record := read_record(file.parent, table.values)) is not None:
+            return _saved_run(file, table, record, given, model_names)
+        warn(f"{file} has changed since it was saved, so {RECORD_FILE} and the burn-in that it notes are ignored")
+    names = table.names or given or model_names
+    if COLD_CHAIN.fullmatch(file.name) or (is_raw and not table.burn and is_sampler_output(table.values, names)):
+        table = replace(table, burn=SAMPLER_BURN)
+    return _checked_run(table, given, model_names)
+
+
+def _saved_run(
+    file: Path, table: Table, record: Record, given: list[str] | None, model_names: Sequence[str] | None
+) -> Chain:
     if table.names in (None, list(map(listed_name, record.names))):
         table = replace(table, names=record.names)
-    chain, burn = to_chain(table, given, model_names), sum(burn for _, burn in record.runs)
+    if record.stand_in is not None:
+        table.values[:, TRAILING.index(record.stand_in) - len(TRAILING)] = np.nan
+    chain = to_chain(table, given, model_names)
+    burn = sum(burn for _, burn in record.runs)
     with reading(file.with_name(RECORD_FILE), "the record of this chain", ValueError):
         chain = replace(chain, burn=burn, diagnostics=record.diagnostics, _runs=(*record.runs,), _model=record.nmodel)
     return chain if len(record.runs) > 1 else replace(chain, _runs=())
 
 
-def _read_table(file: Path, given: list[str] | None) -> Table:
+def _read_table(file: Path) -> tuple[Table, bool]:
+    """Return a file's table, and whether it is a text table."""
     with reading(file, "a chain"), open(file, "rb") as stream:
         start = stream.read(8)
-    suffix = file.suffix.lower()
-    if start.startswith(b"\x89HDF") or suffix == ".core":
-        return read_core(file)
-    if start.startswith((b"ARROW1", b"FEA1")) or suffix == ".feather":
-        return read_feather(file)
-    if start.startswith(b"\x93NUMPY") or suffix == ".npy":
-        table = from_object(load_npy(file), str(file))
-        check_width(table.values.shape[1], file)
-    else:
-        table = read_table(file)
+    name = file.name.lower()
+    if start.startswith(b"\x89HDF") or name.endswith(".core"):
+        return read_hdf5(file), False
+    if start.startswith((b"ARROW1", b"FEA1")) or name.endswith(".feather"):
+        return read_feather(file), False
+    if start.startswith(b"PK\x03\x04") and name.endswith((".npz", ".npy")):
+        return read_npz(file), False
+    if start.startswith(b"\x93NUMPY") or name.endswith((".npy", ".npz")):
+        return from_table(load_npy(file), str(file)), False
+    if name.endswith((".json", ".json.gz")):
+        return read_json(file), False
+    return read_table(file), True
+
+
+def _with_names_beside(table: Table, file: Path, given: list[str] | None) -> Table:
+    """Name the columns from a list beside the file, unless the file or the caller knows better."""
     # A header of plain words may be a title that happens to have one word a column.
-    if table.names is None or not looks_like_names(table.names):
-        beside = _names_beside(file, required=given is None)
-        if beside is not None and not set(beside) & set(table.names or ()):
-            table = replace(table, names=beside)
-    return replace(table, burn=_SAMPLER_BURN) if COLD_CHAIN.fullmatch(file.name) else table
+    own = table.names or []
+    if own and (looks_like_names(own) or any(map(is_weight, own))):
+        return table
+    beside = None
+    with suppress(*(() if given is None else (ValueError, OSError))):
+        beside = _names_beside(file)
+    if beside is None or set(beside) & set(own):
+        return table
+    if given is None:
+        return replace(table, names=beside)
+    parameters = sum(not is_sampler_column(name) for name in beside)
+    if table.values.shape[1] not in (len(beside), parameters + len(TRAILING)):
+        return table  # the list of another chain
+    listed = [name for name in beside if not is_sampler_column(name)]
+    if name := moved_name(listed, [name for name in given if not is_sampler_column(name)]):
+        warn(f"the list of names beside {file} has {name} in another column than the given names, which are used")
+        return table
+    return replace(table, names=beside)
 
 
-def _names_beside(file: Path, required: bool) -> list[str] | None:
+def _names_beside(file: Path) -> list[str] | None:
     """Return the names in `<stem>_pars.txt` or else `pars.txt`, and their like."""
     matches = {path: NAMES_FILE.fullmatch(path.name) for path in folder_files(file.parent) if path != file}
     for stem in name_stems(file):
         paths = [path for path, match in matches.items() if match and match["stem"] == stem]
         lists = [_names_file(path) for path in paths]
         if any(names != lists[0] for names in lists):
-            if not required:
-                return None
             raise ValueError(f"{listing(paths)} name the columns of {file.name} differently; give the names to use")
         if lists:
             return lists[0]

@@ -20,25 +20,38 @@ from ..._validation import listing
 from ..._version import __version__
 from ..opening import folder_files, open_text, read_json_text, reading
 from ..results import open_document
-from .file_names import NAMES_FILE, OTHER_CHAIN
+from .file_names import BILBY_RESULT, NAMES_FILE, OTHER_CHAIN
 
-__all__ = ["CHAIN_FILE", "RECORD_FILE", "Record", "check_chain_folder", "listed_name", "read_record", "write_folder"]
+__all__ = [
+    "CHAIN_FILE",
+    "RECORD_FILE",
+    "Record",
+    "check_chain_folder",
+    "listed_name",
+    "read_record",
+    "trailing_columns",
+    "write_folder",
+]
 
 CHAIN_FILE, _NAMES_FILE, RECORD_FILE = "chain_1.txt", "pars.txt", "chain_info.json"
 # In the order of writing: a kill part of the way never leaves a chain without its record.
 _FILES = (RECORD_FILE, _NAMES_FILE, CHAIN_FILE)
-_FORMAT, _VERSION = "enterprise-npmv-chain", 1
-_SAMPLER_FILE = re.compile(r"chain(_[\d.]+|_hot)?\.(txt|fits)(\.gz)?")
+_FORMAT, _VERSION = "enterprise-npmv-chain", 2
+_SAMPLER_FILE = re.compile(r"chain(_[\d.]+|_hot)?\.(txt|fits|npz)(\.gz)?")
 
 
 @dataclass(frozen=True)
 class Record:
-    """What is kept beside the rows. `runs` holds each run's number of rows and its burn-in."""
+    """What is kept beside the rows. `runs` holds each run's number of rows and its burn-in.
+
+    `stand_in` names the trailing column, lnpost or lnlike, that is unknown and only repeats the other.
+    """
 
     names: list[str]
     runs: list[tuple[int, int]]
     nmodel: int | None
     diagnostics: dict[str, Any]
+    stand_in: str | None
 
 
 def check_chain_folder(folder: str | os.PathLike[str]) -> None:
@@ -58,16 +71,27 @@ def check_chain_folder(folder: str | os.PathLike[str]) -> None:
         raise type(error)(f"cannot save a chain in {folder}: {error.strerror}; choose another folder") from None
 
 
-def write_folder(folder: Path, samples: Array, log_posterior: Array | None, record: Record) -> Path | None:
-    """Write a chain, and return the subfolder that now holds the earlier one, if there was one."""
+def trailing_columns(log_posterior: Array | None, log_likelihood: Array | None) -> tuple[list[Array], str | None]:
+    """Return PTMCMCSampler's four columns as one block, or no block, and the record's `stand_in`."""
+    known = [column for column in (log_posterior, log_likelihood) if column is not None]
+    if not known:
+        return [], None
+    # Other tools find the best row by either column, and would take a NaN for the highest value.
+    stand_in = "lnpost" if log_posterior is None else "lnlike" if log_likelihood is None else None
+    rates = np.full((len(known[0]), 2), np.nan)
+    return [np.column_stack([known[0], known[-1], rates])], stand_in
+
+
+def write_folder(folder: Path, blocks: list[Array], record: Record) -> Path | None:
+    """Write blocks of columns side by side, and return the subfolder that now holds the earlier chain, if any."""
     check_chain_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".saving-", dir=folder) as name:
         draft = Path(name)
-        _write_rows(draft / CHAIN_FILE, _rows(samples, log_posterior))
+        _write_rows(draft / CHAIN_FILE, _rows(blocks))
         (draft / _NAMES_FILE).write_text("".join(f"{listed_name(name)}\n" for name in record.names), encoding="ascii")
         head = {"format": _FORMAT, "format_version": _VERSION, "written_by": __version__}
-        document = head | {"sha256": _digest(_rows(samples, log_posterior))} | asdict(record)
+        document = head | {"sha256": _digest(_rows(blocks))} | asdict(record)
         (draft / RECORD_FILE).write_text(_strict_json(document), encoding="ascii")
         kept = _set_aside(folder)
         for file in _FILES:
@@ -81,7 +105,11 @@ def read_record(folder: Path, rows: Iterable[ArrayLike]) -> Record | None:
     document = open_document(read_json_text(path).encode(), path, _FORMAT, _VERSION)
     with reading(path, "the record of a saved chain", (KeyError, OverflowError, TypeError, ValueError)):
         runs = [(int(length), int(burn)) for length, burn in document["runs"]]
-        record = Record(list(map(str, document["names"])), runs, document["nmodel"], dict(document["diagnostics"]))
+        names = list(map(str, document["names"]))
+        stand_in = None if document["format_version"] == 1 else document["stand_in"]  # version 1 wrote NaN
+        if stand_in not in (None, "lnpost", "lnlike"):
+            raise ValueError(f"stand_in is {stand_in!r}")
+        record = Record(names, runs, document["nmodel"], dict(document["diagnostics"]), stand_in)
         saved = document["sha256"]
     return record if _digest(rows) == saved else None
 
@@ -94,7 +122,7 @@ def listed_name(name: str) -> str:
 def _foreign_files(folder: Path) -> list[str]:
     names = {file.name for file in folder_files(folder)} | {name for name in _FILES if os.path.lexists(folder / name)}
     if RECORD_FILE not in names:
-        patterns = (OTHER_CHAIN, NAMES_FILE, _SAMPLER_FILE)
+        patterns = (OTHER_CHAIN, BILBY_RESULT, NAMES_FILE, _SAMPLER_FILE)
         return sorted(name for name in names if any(pattern.fullmatch(name) for pattern in patterns))
     try:
         read_record(folder, [])
@@ -120,10 +148,9 @@ def _set_aside(folder: Path) -> Path | None:
     return kept
 
 
-def _rows(samples: Array, log_posterior: Array | None) -> Iterator[list[float]]:
-    for number, row in enumerate(samples):
-        # Scripts expect the log posterior fourth from the end. The other three of those columns are unknown.
-        yield row.tolist() + ([] if log_posterior is None else [float(log_posterior[number]), np.nan, np.nan, np.nan])
+def _rows(blocks: list[Array]) -> Iterator[list[float]]:
+    for parts in zip(*blocks, strict=True):
+        yield np.concatenate(parts).tolist()
 
 
 def _write_rows(path: Path, rows: Iterable[list[float]]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..opening import UNDECODED
 from .array_tables import INDEX_NAME
-from .column_names import SAMPLER_COLUMNS
+from .sampler_columns import is_sampler_column, is_weight
 
 __all__ = ["Layout", "content", "find_layout", "is_bookkeeping_negative", "is_number", "is_row", "looks_like_names"]
 
@@ -77,7 +77,7 @@ def is_row(line: str) -> bool:
 
 def looks_like_names(words: list[str]) -> bool:
     """Say whether words look like enterprise parameters rather than prose."""
-    return 2 * sum(("_" in word and " " not in word) or word in SAMPLER_COLUMNS for word in words) > len(words)
+    return 2 * sum(("_" in word and " " not in word) or is_sampler_column(word) for word in words) > len(words)
 
 
 def find_layout(path: Path, head: list[str]) -> Layout:
@@ -117,7 +117,8 @@ def find_layout(path: Path, head: list[str]) -> Layout:
         ignored = [
             column
             for column, name in enumerate(names)
-            if INDEX_NAME.fullmatch(name) or (len(body) > 1 and all(_is_label(cells[column]) for cells in body))
+            if INDEX_NAME.fullmatch(name)
+            or (len(body) > 1 and not is_weight(name) and all(_is_label(cells[column]) for cells in body))
         ]
         names = [name for column, name in enumerate(names) if column not in ignored]
     # Below a header every line is a row. Without one, the rows begin at the first line that may be one.

@@ -118,7 +118,7 @@ def _head(path: Path, text: TextIO) -> list[str]:
             )
         rows += is_row(line)
         if not rows and "\0" in line.rstrip("\0\n"):
-            raise ValueError(f"{path} is not text, .npy, feather or a la_forge core; save the chain as one of these")
+            raise ValueError(f"{path} is not text, .npy, .npz, feather or HDF5; save the chain as one of these")
         if rows == _SAMPLE_ROWS or (rows > 2 and size > _MAX_NAMES_CHARACTERS):
             break
     return head

@@ -86,6 +86,16 @@ def test_rival_lists_of_names_need_a_choice(tmp_path):
     check(read_chain(tmp_path, names=tmp_path / "pars.txt"))
 
 
+@pytest.mark.parametrize("beside", [NAMES[1:], [*OTHER, *NAMES], OTHER, ["thin = 10"]])
+def test_given_names_win_over_a_list_beside_the_chain(tmp_path, beside):
+    check(read_chain(sampler_folder(tmp_path, names=beside), names=NAMES), burn=3, posterior=True)
+
+
+def test_given_names_in_another_order_than_the_list_beside_are_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="in another column than the given names, which are used"):
+        check(read_chain(sampler_folder(tmp_path, names=NAMES[::-1]), names=NAMES), burn=3, posterior=True)
+
+
 def test_without_names_every_column_is_kept_until_the_model_names_them(tmp_path):
     chain = read_chain(sampler_folder(tmp_path, names=None))
     assert chain.names is None
@@ -102,7 +112,7 @@ def test_a_pickle_inside_an_npy_file_is_not_opened(tmp_path):
         read_chain(tmp_path / "run.npy")
 
 
-@pytest.mark.parametrize("file", ["run.npy", "run.core", "run.feather", "run.pkl"])
+@pytest.mark.parametrize("file", ["run.npy", "run.core", "run.feather", "run.pkl", "run.npz", "run.json"])
 def test_a_damaged_binary_file_is_named(tmp_path, file):
     (tmp_path / file).write_bytes(b"\x80\x04\x00\x00damaged")
     with pytest.raises(ValueError, match=f"{file} (cannot be read|is not text)"):

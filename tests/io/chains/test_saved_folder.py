@@ -41,6 +41,24 @@ def test_la_forge_opens_the_folder(tmp_path, log_posterior):
         np.testing.assert_array_equal(core.get_param("lnpost"), log_posterior)
 
 
+@pytest.mark.parametrize("known", [["log_posterior", "log_likelihood"], ["log_posterior"], ["log_likelihood"]])
+def test_other_tools_find_the_best_row_and_nothing_unknown_is_read_back(tmp_path, known):
+    columns = dict(zip(known, FULL[:, 3:5].T, strict=False))
+    Chain(VALUES, NAMES, weights=np.arange(12) / 7, **columns).save(tmp_path)
+    core, chain = Core(chaindir=str(tmp_path), burn=0), read_chain(tmp_path)
+    np.testing.assert_array_equal(core.get_param(["lnpost", "lnlike"]), FULL[:, [3, 2 + len(known)]])
+    assert (chain.names, chain.weights.tolist()) == (NAMES, (np.arange(12) / 7).tolist())
+    for name in ("log_posterior", "log_likelihood"):
+        np.testing.assert_equal(getattr(chain, name), columns.get(name))
+
+
+def test_weights_outlast_the_record(tmp_path):
+    Chain(VALUES, NAMES, weights=np.arange(12)).save(tmp_path)
+    (tmp_path / "chain_info.json").unlink()
+    chain = read_chain(tmp_path)
+    assert (chain.names, chain.burn, chain.weights.tolist()) == (NAMES, 0, list(range(12)))
+
+
 def test_runs_burn_in_model_and_odd_names_are_kept(tmp_path):
     values = np.c_[VALUES[:, :2], np.arange(12) % 2, FULL[:, 3:]]
     runs = [sampler_folder(tmp_path / name, values) for name in "ab"]
@@ -114,11 +132,20 @@ def test_version_1_opens(tmp_path, line_end):
     assert (chain.names, chain.burn, chain.diagnostics) == (NAMES[1:], 1, {"seed": 7})
     assert chain.samples.tolist() == [[13 / 3, -14.5], [3.0, -14.25], [0.1, -15.0]]
     assert chain.log_posterior.tolist() == [-np.inf, 2.5, 1e-7]
+    assert (chain.log_likelihood, chain.weights) == (None, None)
+
+
+def test_version_2_opens():
+    chain = read_chain(VERSION_1.with_name("saved_v2"))
+    assert (chain.names, chain.burn, chain.diagnostics) == (NAMES[1:], 1, {"seed": 7})
+    assert chain.samples.tolist() == [[13 / 3, -14.5], [3.0, -14.25], [0.1, -15.0]]
+    assert (chain.log_likelihood.tolist(), chain.log_posterior) == ([-np.inf, 2.5, 1e-7], None)
+    assert chain.weights.tolist() == [0, 0.75, 1e-200]
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "upgrade"), ({"runs": None}, "cannot be read"), ({"runs": [[9, 0]]}, "cannot be read")],
+    [({"format_version": 3}, "upgrade"), ({"runs": None}, "cannot be read"), ({"runs": [[9, 0]]}, "cannot be read")],
 )
 def test_a_newer_or_damaged_record_is_refused(tmp_path, change, message):
     record = shutil.copytree(VERSION_1, tmp_path / "run") / "chain_info.json"

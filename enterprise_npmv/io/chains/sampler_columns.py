@@ -1,0 +1,118 @@
+"""The columns of a chain that are no parameters: log probabilities, weights and acceptance rates."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._types import Array
+from ..._warn import warn
+
+__all__ = [
+    "SAMPLER_COLUMNS",
+    "TRAILING",
+    "is_sampler_column",
+    "is_weight",
+    "log_probabilities",
+    "may_be_weight",
+    "read_weights",
+    "warn_if_resampled",
+]
+
+
+def _logarithms(*words: str) -> list[str]:
+    return [prefix + word for word in words for prefix in ("ln", "log", "ln_", "log_")]
+
+
+TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]  # as la_forge names PTMCMCSampler's last four
+_POSTERIOR = [*_logarithms("post", "posterior", "prob"), "logp"]
+_LIKELIHOOD = _logarithms("like", "likelihood", "lik", "l")
+_PRIOR = _logarithms("prior")
+_WEIGHT = [
+    kind + word for kind in ("", "importance_", "posterior_", "sample_") for word in ("weight", "weights", "wt", "wts")
+]
+_LOG_WEIGHT = _logarithms("w", *_WEIGHT)
+SAMPLER_COLUMNS = frozenset([*TRAILING, *_POSTERIOR, *_LIKELIHOOD, *_PRIOR, *_WEIGHT, *_LOG_WEIGHT, "accept", "pt"])
+
+_ROUNDING = 1e-3  # of the largest weight: two columns may differ by this much, since text keeps few digits
+_FEWEST_ROWS = 50  # in which a pattern is more than chance
+_MOST_REPEATS = 0.1  # as a share of the rows; resampling as many rows as there are repeats over a third
+
+
+def is_sampler_column(name: str) -> bool:
+    """Say whether a column is the sampler's own."""
+    return _plain(name) in SAMPLER_COLUMNS
+
+
+def is_weight(name: str) -> bool:
+    """Say whether a column holds the rows' weights, or their logarithms."""
+    return _plain(name) in _WEIGHT + _LOG_WEIGHT
+
+
+def may_be_weight(name: str) -> bool:
+    """Say whether a name suggests weights, of whatever kind."""
+    return re.search(r"^w$|weight|(^|_)(log|log10|ln)?(wg?ts?|wght)(_|$)|^log10_?w$", _plain(name)) is not None
+
+
+def log_probabilities(columns: list[tuple[str, Array]]) -> tuple[Array | None, Array | None]:
+    """Return the log posterior and the log likelihood, as far as these columns give them."""
+    known = {_plain(name): column for name, column in columns if not np.isnan(column).all()}
+    posterior, likelihood, prior = (
+        next((known[name] for name in names if name in known), None) for names in (_POSTERIOR, _LIKELIHOOD, _PRIOR)
+    )
+    with np.errstate(invalid="ignore"):
+        if posterior is None and likelihood is not None and prior is not None:
+            posterior = likelihood + prior
+        if likelihood is None and posterior is not None and prior is not None:
+            likelihood = posterior - prior
+    return posterior, likelihood
+
+
+def read_weights(columns: list[tuple[str, Array]], source: str, locate: Callable[[int], str]) -> Array | None:
+    """Return the linear weights among these named columns, or None. Several columns of weights must agree."""
+    found = [(name, _linear(name, column, source, locate)) for name, column in columns if is_weight(name)]
+    if not found:
+        return None
+    first, weights = found[0]
+    for name, other in found[1:]:
+        if np.abs(other / other.max() - weights / weights.max()).max() > _ROUNDING:
+            raise ValueError(f"{source}: the columns {first} and {name} give different weights; remove one")
+    return weights
+
+
+def warn_if_resampled(samples: Array, weights: Array, source: str) -> None:
+    """Warn of rows that were drawn by their weights and have kept them, so that the weights would count twice."""
+    if len(weights) < _FEWEST_ROWS or not np.ptp(weights):
+        return
+    rows = np.array([hash(row.tobytes()) for row in samples])
+    # A Markov chain repeats a row too, but at once and with the same weight.
+    moved = np.r_[True, (rows[1:] != rows[:-1]) | (weights[1:] != weights[:-1])]
+    if moved.sum() - np.unique(rows).size > _MOST_REPEATS * len(rows):
+        warn(
+            f"{source} has weights, but its rows repeat as if they had been resampled already. If so, the weights "
+            "count twice: remove them, or give the rows from before the resampling"
+        )
+
+
+def _plain(name: str) -> str:
+    if name == "logP":  # nessai's prior, where discovery's logp is the posterior
+        return "log_prior"
+    return re.sub(r"[\s()-]+", "_", name.lower()).strip("_")
+
+
+def _linear(name: str, column: Array, source: str, locate: Callable[[int], str]) -> Array:
+    is_logarithm = _plain(name) in _LOG_WEIGHT
+    zero = -np.inf if is_logarithm else 0.0
+    if (bad := np.flatnonzero(~((column >= zero) & (column < np.inf)))).size:
+        value = column[bad[0]]
+        way_out = "remove or repair that row"
+        if value < 0:
+            way_out = "a weight cannot be negative, so name the column log_weight if it holds logarithms"
+        raise ValueError(f"{source}, {locate(int(bad[0]))}: column {name} is {value}; {way_out}")
+    if column.max() == zero:
+        raise ValueError(f"{source}: column {name} gives every row a weight of zero; repair or remove it")
+    if not is_logarithm:
+        return column
+    if len(column) >= _FEWEST_ROWS and column.min() >= 0 and abs(column.sum() - 1) < _ROUNDING:
+        raise ValueError(f"{source}: column {name} sums to 1 as weights do, not their logarithms; name it weight")
+    return np.exp(column - column.max())

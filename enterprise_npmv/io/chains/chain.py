@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._types import Array
 from .sampler_columns import is_weight
-from .saved_folder import Record, trailing_columns, write_folder
+from .saved_folder import Record, check_chain_folder, trailing_columns, write_folder
 
 __all__ = ["Burn", "Chain"]
 
@@ -228,6 +228,26 @@ class Chain:
         trailing, stand_in = trailing_columns(self.log_posterior, self.log_likelihood)
         record = Record(names, list(self._layout(None)), model, self.diagnostics, stand_in)
         return write_folder(Path(folder).expanduser(), columns + trailing, record)
+
+    @staticmethod
+    def check_folder(folder: str | os.PathLike[str]) -> None:
+        """Raise what `save` would raise for this folder, before a long run. Nothing is changed.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where a chain is to be saved. It need not exist.
+
+        Raises
+        ------
+        OSError
+            If the folder cannot be written, or holds a chain that `save` did not write.
+
+        Examples
+        --------
+        >>> Chain.check_folder("curn")  # doctest: +SKIP
+        """
+        check_chain_folder(folder)
 
     def _layout(self, burn: Burn) -> tuple[tuple[int, int], ...]:
         """Return (rows, burn-in) for each run."""

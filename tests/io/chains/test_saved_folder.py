@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from la_forge.core import Core
 
-from enterprise_npmv.io.chains import Chain, as_chain, check_chain_folder, read_chain
+from enterprise_npmv.io.chains import Chain, as_chain, read_chain
 from tests.io.samples import FULL, NAMES, VALUES, sampler_folder
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -94,7 +94,7 @@ def test_earlier_chains_of_ours_and_other_files_are_kept(tmp_path):
 )
 def test_somebody_elses_chain_is_left_alone(tmp_path, file):
     (tmp_path / file).write_text("theirs")
-    for attempt in (check_chain_folder, Chain(VALUES, NAMES).save):
+    for attempt in (Chain.check_folder, Chain(VALUES, NAMES).save):
         with pytest.raises(FileExistsError, match=f"holds {file}.*new or empty folder"):
             attempt(tmp_path)
         with pytest.raises(FileExistsError, match="is not a folder"):
@@ -116,7 +116,7 @@ def test_a_tempered_run_beside_ours_keeps_its_names(tmp_path):
     Chain(VALUES, NAMES).save(tmp_path)
     sampler_folder(tmp_path, file="chain_1.0.txt")
     with pytest.raises(FileExistsError, match=r"holds chain_1\.0\.txt, which"):
-        check_chain_folder(tmp_path)
+        Chain.check_folder(tmp_path)
 
 
 def test_a_chain_without_names_is_not_saved(tmp_path):

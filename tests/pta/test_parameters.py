@@ -13,7 +13,7 @@ from enterprise_npmv.pta.parameters.values import Parameters
 
 from ..dense import DenseArray
 from .routes import check_routes
-from .test_models import SPAN, chromatic_noise, common, draw, noise, red, timing
+from .test_models import SPAN, build, chromatic_noise, common, draw, noise, red, timing
 
 pytestmark = pytest.mark.filterwarnings("error:the (model|given|chain)", "ignore:the noise model does not fit")
 
@@ -124,3 +124,20 @@ def test_a_sampled_parameter_with_a_value_keeps_it_unless_given(small, stat, cha
     assert own.detect(small.params | {name: 2.0}) == stat.detect(small.params | {name: 2.0})
     with pytest.warns(UserWarning, match="the chain lacks .*, which stay at their noise values"):
         own.compute_noise_marginalized_os(chain.samples[:, 1:], others, N=2)
+
+
+def test_values_outside_their_priors_are_named(small):
+    """The ranges are enterprise_extensions': 0 to 7, −20 to −11, and −9 to −4 for a free spectrum."""
+    first, second = (psr.name for psr in small.psrs[:2])
+    pta = build(timing() + noise(vary=True) + red() + common(psd="spectrum"), small.psrs[:2], {})
+    outside = Parameters(pta, "gw").outside_priors
+    inside = {
+        f"{first}_red_noise_gamma": 7,
+        f"{first}_red_noise_log10_A": -np.inf,
+        f"{second}_red_noise_gamma": None,
+        "J9999+9999_red_noise_gamma": -3.0,
+        "gw_log10_rho": [-7.0] * 5,
+    }
+    assert outside(inside) == outside({}) == []
+    assert outside({f"{second}_rn_gamma": -3.2, f"{first}_rn_log10_A": -14}) == [f"{second}_red_noise_gamma"]
+    assert outside({f"crn_log10_rho_{index}": -7.5 + index for index in range(5)}) == ["gw_log10_rho"]

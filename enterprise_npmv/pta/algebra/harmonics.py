@@ -55,7 +55,7 @@ def find_series(basis: Array, candidates: Iterable[Array]) -> list[Series]:
 def complete_gram(rows: Array, widths: list[int]) -> Array:
     """Return the products of the columns [others, all end columns, all series], under diagonal weights.
 
-    `rows` are their first rows, up to the last end column, and `widths` count the columns of each series, longest first.
+    `rows` are their first rows, up to the last end column, and `widths` are the sizes of the series, longest first.
     """
     known, size = rows.shape
     gram = np.empty((size, size))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..._types import Params
 from ..._validation import MAX_FREQUENCIES, check_count
+from ..parameters.names import has_tempo_sign
 
 __all__ = [
     "DIP_PARAMETERS",
@@ -16,7 +17,6 @@ __all__ = [
     "PulsarNoise",
     "describe",
     "fallback_values",
-    "has_tempo_sign",
     "respelled",
 ]
 
@@ -82,11 +82,6 @@ def respelled(values: Params) -> dict[str, Any]:
     return {_OTHER_RED.sub(f"_{RED}_", name): value for name, value in present.items()} | {
         name: value for name, value in present.items() if not _OTHER_RED.search(name)
     }
-
-
-def has_tempo_sign(name: str, value: Any) -> bool:
-    """Whether this is a negative red-noise index. NANOGrav's files hold tempo's RNIDX as γ, and that is −γ."""
-    return name.endswith(("_red_noise_gamma", "_rn_gamma", "_rednoise_gamma")) and bool(value < 0)
 
 
 def fallback_values(pulsar: str, described: PulsarNoise, noise: Params) -> dict[str, Any]:

@@ -11,6 +11,7 @@ __all__ = [
     "describes_noise",
     "has_common_name",
     "has_no_effect",
+    "has_tempo_sign",
     "may_be_minus_infinity",
     "other_equad",
     "spellings",
@@ -57,6 +58,11 @@ def other_equad(name: str) -> str:
 def has_common_name(name: str) -> bool:
     """Tell whether this is one of the usual names for the background or for one of its parameters."""
     return re.search(r"(^|_)(gwb?|cu?rn)(_|$)", name.lower()) is not None
+
+
+def has_tempo_sign(name: str, value: Any) -> bool:
+    """Whether this is a negative red-noise index. NANOGrav's files hold tempo's RNIDX as γ, and that is −γ."""
+    return name.endswith(("_red_noise_gamma", "_rn_gamma", "_rednoise_gamma")) and bool(value < 0)
 
 
 def may_be_minus_infinity(name: str) -> bool:

@@ -105,6 +105,27 @@ class Parameters:
             values[name] = _checked(name, entry, size)
         return values
 
+    def outside_priors(self, params: Params) -> list[str]:
+        """Return the sampled parameters to which `params`, which need not be whole, gives a value of zero prior.
+
+        The log10 of an absent noise, −inf, passes. So does a value whose prior depends on one that is not given.
+        """
+        names = list(params.keys())
+        given = {name: params[names[column]] for name, column in self.locate(names).items()}
+        values = {}
+        for name, size in self.sampled.items():
+            entry = given.get(name, [given.get(f"{name}_{index}") for index in range(size or 1)])
+            if None not in np.ravel(entry).tolist():
+                values[name] = np.array(_checked(name, entry, size), ndmin=bool(size))[()]
+        with np.errstate(all="ignore"):
+            return [
+                parameter.name
+                for parameter in self.sampled_objects
+                if all(own.name in values for own in parameter.params)
+                and np.isfinite(values[parameter.name]).all()
+                and not np.sum(parameter.get_logpdf(params=values)) > -np.inf
+            ]
+
     def as_params(self, values: Values) -> dict[str, Any]:
         """Return what `resolve` turns into these values, in the form of `pta.map_params`."""
         constants = self.constants()

@@ -1,8 +1,8 @@
 """enterprise's priors of sampled parameters, in the form that the sampler takes."""
 
 import math
-import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,18 +12,19 @@ from enterprise.signals import parameter as enterprise_parameter
 from ..._types import Array
 from ...posterior.priors import CustomPrior, Priors
 from ..parameters.values import Values
-from ..signals.attributes import plain_prior, sampler_of
+from ..signals.attributes import prior_settings
 from ..signals.processes import arguments
 
-__all__ = ["Layout", "read_priors"]
+__all__ = ["Layout", "ancestors", "read_priors"]
 
 _GET_LOGPDF = enterprise_parameter.Parameter.get_logpdf
 _SLOPES = {enterprise_parameter.UniformPrior: 0.0, enterprise_parameter.LinearExpPrior: math.log(10)}
 _NORMALS = {enterprise_parameter.NormalPrior, enterprise_parameter.TruncNormalPrior}
 _TAILS = 4  # standard deviations of a normal prior within which chains start and independent proposals fall
-_RANGE_DRAWS = 200
-_SCAN = np.concatenate([-np.geomspace(1e9, 30, 200), np.linspace(-30, 30, 1201), np.geomspace(30, 1e9, 200)])
-_SCAN_DEPTH = 10.0  # in ln p below the peak
+_QUANTILES = (0.002, 0.998)  # the same, for a prior with an inverse distribution function
+_SCAN_DEPTH = 8.0  # and for any other, in ln p below the peak: four standard deviations if it is normal
+_SCAN_END = 1e9
+_SCAN_STEPS = (0.1, 0.001)  # the finer scan is for a prior so narrow that the first one misses it
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +65,24 @@ def read_priors(parameters: Sequence[Any], layout: Layout, values: Values) -> Pr
     table = np.zeros((7, layout.size))
     custom = []
     typical = dict(values)
+    ranges: dict[tuple[Any, ...], tuple[Any, ...]] = {}
     # A prior's own parameters come first, since its range depends on theirs.
-    for parameter in sorted(parameters, key=lambda parameter: len(_ancestors(parameter))):
-        given = _ancestors(parameter)
+    for parameter in sorted(parameters, key=lambda parameter: len(ancestors(parameter))):
+        given = ancestors(parameter)
         own = layout.indices([parameter.name])
         hyperparameters = layout.indices(given)
-        standard = None if given or not own.size else _standard_form(parameter)
+        standard = None if given or not own.size else _standard_form(parameter, {})
         if standard is None and own.size + hyperparameters.size:
             names = [parameter.name, *given]
             held = {name: values[name] for name in names if name not in layout.places}
             density = _Density(parameter, held, layout.only(names), layout.indices(names))
             custom.append(CustomPrior(own, hyperparameters, density))
         if own.size:
-            for row, entry in zip(
-                table, standard or (-np.inf, np.inf, 0, 0, 0, *_range(parameter, typical)), strict=True
-            ):
+            # Pulsars mostly share one class of parameter, whose range is then found once.
+            key = type(parameter), *(typical[name] for name in given)
+            if standard is None and key not in ranges:
+                ranges[key] = _range(parameter, {name: typical[name] for name in given})
+            for row, entry in zip(table, standard or (-np.inf, np.inf, 0, 0, 0, *ranges[key]), strict=True):
                 row[own] = entry
             typical |= layout.only([parameter.name]).values(table[5:, own].mean(axis=0))
     lowest, highest, slope, mean, precision, start, stop = table
@@ -97,49 +101,62 @@ class _Density:
 
 
 def _log_density(parameter: Any, values: Values) -> float:
-    with np.errstate(all="ignore"):
-        return float(np.fmax(np.sum(parameter.get_logpdf(params=arguments(values, values))), -np.inf))
+    try:
+        with np.errstate(all="ignore"):
+            return float(np.fmax(np.sum(parameter.get_logpdf(params=arguments(values, values))), -np.inf))
+    except (ArithmeticError, ValueError):  # as `math` raises, far outside the range that the prior was written for
+        return -np.inf
 
 
-def _ancestors(parameter: Any) -> list[str]:
+def ancestors(parameter: Any) -> list[str]:
     """Return the names of the parameters on which this one's prior depends."""
-    return list(dict.fromkeys(name for parent in parameter.params[1:] for name in (parent.name, *_ancestors(parent))))
+    return list(dict.fromkeys(name for parent in parameter.params[1:] for name in (parent.name, *ancestors(parent))))
 
 
-def _standard_form(parameter: Any) -> tuple[Any, ...] | None:
-    """Return the entries of `Priors` for one of enterprise's four own priors with plain numbers, else None."""
-    if type(parameter).get_logpdf is not _GET_LOGPDF:
+def _standard_form(parameter: Any, given: Values) -> tuple[Any, ...] | None:
+    """Return the entries of `Priors` for one of enterprise's four own priors, at the `given` values, else None."""
+    function, settings = prior_settings(parameter, arguments(given, given))
+    if type(parameter).get_logpdf is not _GET_LOGPDF or function not in {*_SLOPES, *_NORMALS}:
         return None
-    function, settings = plain_prior(parameter)
     lowest = settings.get("pmin", -np.inf)
     highest = settings.get("pmax", np.inf)
     if function in _SLOPES:
         return lowest, highest, _SLOPES[function], 0, 0, lowest, highest
-    if function in _NORMALS and np.ndim(settings["sigma"]) < 2:
-        mean = np.asarray(settings["mu"], float)
-        sigma = np.asarray(settings["sigma"], float)
-        peak = np.clip(mean, lowest, highest)
-        ends = np.maximum(peak - _TAILS * sigma, lowest), np.minimum(peak + _TAILS * sigma, highest)
-        return lowest, highest, 0, mean, sigma**-2, *ends
-    return None
+    mean, sigma = (np.asarray(settings[name], float) for name in ("mu", "sigma"))
+    if sigma.ndim == 2:
+        return None
+    peak = np.clip(mean, lowest, highest)
+    ends = np.maximum(peak - _TAILS * sigma, lowest), np.minimum(peak + _TAILS * sigma, highest)
+    return lowest, highest, 0, mean, sigma**-2, *ends
 
 
-def _range(parameter: Any, values: Values) -> tuple[Any, Any]:
-    """Return where most of a custom prior lies: from its sampler, or without one from a scan of its density."""
-    given = {name: values[name] for name in _ancestors(parameter)}
-    if sampler_of(parameter) is not None:
-        state = np.random.get_state()  # enterprise draws from NumPy's global generator
-        np.random.seed(zlib.crc32(parameter.name.encode()))
-        try:
-            draws = np.array([parameter.sample(params=arguments(given, given)) for _ in range(_RANGE_DRAWS)])
-        finally:
-            np.random.set_state(state)
-        return draws.min(axis=0), draws.max(axis=0)
-    points = [(point,) * parameter.size if parameter.size else point for point in _SCAN.tolist()]
+def _range(parameter: Any, given: Values) -> tuple[Any, ...]:
+    """Return where most of a custom prior lies, at the `given` values of its own parameters.
+
+    The parameter's sampler is never called. It draws from NumPy's global generator, which belongs to the user.
+    """
+    params = arguments(given, given)
+    if standard := _standard_form(parameter, given):
+        return standard[-2:]
+    function, settings = prior_settings(parameter, params)
+    if function is enterprise_parameter.NormalPrior and np.ndim(settings["sigma"]) == 2:
+        return tuple(settings["mu"] + sign * _TAILS * np.sqrt(np.diag(settings["sigma"])) for sign in (-1, 1))
+    with suppress(NotImplementedError):
+        return tuple(parameter.get_ppf(quantile, params=params) for quantile in _QUANTILES)
+    for step in _SCAN_STEPS:
+        sizes = np.geomspace(1e-12, _SCAN_END, round(21 / step))
+        scan = np.unique([*-sizes, *np.arange(-30, 30, step), *sizes])
+        if (likely := _likely(parameter, given, scan)).size and likely[0] > 0 and likely[-1] < scan.size - 1:
+            closer = np.linspace(scan[likely[0] - 1], scan[likely[-1] + 1], 101)
+            closer = np.union1d(closer, scan[likely[[0, -1]]])
+            if (likely := _likely(parameter, given, closer)).size > 1:
+                return closer[likely[0]], closer[likely[-1]]
+    raise ValueError(f"cannot find the range of the prior of {parameter.name}; give it a ppf, or a value in fixed=")
+
+
+def _likely(parameter: Any, given: Values, scan: Array) -> Array:
+    """Return the places in `scan` where the prior is near its peak. A vector has that value in all its elements."""
+    points = [(point,) * parameter.size if parameter.size else point for point in scan.tolist()]
     densities = np.array([_log_density(parameter, given | {parameter.name: point}) for point in points])
-    likely = _SCAN[densities > densities.max() - _SCAN_DEPTH]
-    if likely.size < 2 or np.abs(likely).max() == _SCAN[-1]:
-        raise ValueError(
-            f"cannot find the range of the prior of {parameter.name}; give it a sampler, or a value in fixed="
-        )
-    return likely.min(), likely.max()
+    densities[np.isposinf(densities)] = -np.inf  # a pole holds no probability
+    return np.flatnonzero(densities > densities.max() - _SCAN_DEPTH * (parameter.size or 1))

@@ -1,23 +1,28 @@
 """An enterprise model as the arrays that the sampler works on."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from enterprise.signals import gp_priors, utils
 
 from ..._types import Array
 from ...posterior.model import ReducedArray
+from ...posterior.priors import Priors
 from ...posterior.spectra import LogLinear, Term
 from ..parameters.values import Values
 from ..signals.processes import Process
 from .array import ArrayModel
-from .densities import Layout, read_priors
+from .densities import Layout, ancestors, read_priors
 
 __all__ = ["Reducer", "unsampleable"]
 
 _LOG_LINEAR = (gp_priors.powerlaw, utils.powerlaw, gp_priors.free_spectrum)
-_PROBES = 3  # points at which a closed form, or the likeness of two priors, is confirmed
+_TEST_POINTS = 3  # at which a closed form is compared with enterprise's prior before sampling
+_VERIFIED_ROWS = 100  # of a finished chain; with 60 pulsars, enterprise takes a second or two for these
+_TRIAL_POINTS = 24  # at which a parameter's effect is looked for, beside the ends of its prior
+_NO_DIAGONAL = 1e-15  # enterprise_extensions writes 1e-20 for the diagonal of a pattern without one
 
 
 def unsampleable(model: ArrayModel) -> list[str]:
@@ -47,17 +52,75 @@ class Reducer:
     def array(self, values: Values, correlation: Array) -> ReducedArray:
         """Return the array at these values of the parameters that are not sampled."""
         priors = read_priors(self._model.parameters.sampled_objects, self.layout, values)
-        shares = np.random.default_rng(0).uniform(0.2, 0.8, (_PROBES, priors.start.size))
-        forms = _Forms(self.layout, values, priors.start + shares * (priors.stop - priors.start))
-        values = values | self.layout.values(forms.probes[0])
+        points = _spread(priors, _TEST_POINTS, margin=0.2)
+        values = values | self.layout.values(points[0])
+        forms = _Forms(self.layout, values, points)
         grams, common, noise = [], [], []
         for row, pulsar in enumerate(self._model.pulsars):
             reduction = pulsar.reduce(values)[0]
             grams.append(reduction.gram)
             common += [forms.term(row, process, reduction.columns[process]) for process in pulsar.targets]
             noise += [forms.term(row, process, reduction.columns[process]) for process in pulsar.varying]
-        signal = None if self._model.has_plain_prior(values) else _Signal(self._model, values, self.layout)
+        plain = self._model.has_plain_prior(values) and all(own.has_constant_diagonal for own in self._model.common)
+        signal = None if plain else _Signal(self._model, values, self.layout)
         return ReducedArray(grams, common, noise, priors, correlation, signal)
+
+    def verify(self, array: ReducedArray, values: Values, thetas: Array) -> None:
+        """Raise unless the array's priors are each pulsar's own enterprise priors at these draws, one a row.
+
+        Each process is checked at evenly spaced rows, and at those where one of its parameters is least or greatest.
+        """
+        spaced = np.linspace(0, len(thetas) - 1, _VERIFIED_ROWS).astype(int)
+        values = values | self.layout.values(thetas[0])
+        for process, term in zip(self._processes(), array.terms, strict=True):
+            own = _Prior.of(process, values, self.layout)
+            points = thetas[:, term.parameters]
+            for row in np.unique([*spaced, *points.argmin(axis=0), *points.argmax(axis=0)]):
+                used = _evaluate(term.form, points[row])
+                if not np.allclose(used, own(points[row]), rtol=1e-8, atol=0):
+                    raise RuntimeError(
+                        f"at draw {row}, the sampler's prior of {process.signal.name} is not the one that the PTA "
+                        "gives, so the draws are not from its posterior. Sample this model with another sampler, "
+                        "such as PTMCMCSampler, and pass that chain"
+                    )
+
+    def unconstrained(self, array: ReducedArray, values: Values) -> list[str]:
+        """Return the free parameters that do not enter the CURN likelihood, so that their draws are the prior's.
+
+        A parameter enters if changing it alone changes a pulsar's noise, between any of many points across the prior.
+        """
+        ends = [array.priors.start, array.priors.stop, array.priors.start]
+        points = np.vstack([ends, _spread(array.priors, _TRIAL_POINTS, margin=0)])
+        values = values | self.layout.values(points.mean(axis=0))
+        entering: set[str] = set()
+        for process, term in zip(self._processes(), array.terms, strict=True):
+            if process.has_constant_diagonal and np.max(process.autocorrelation(values)) < _NO_DIAGONAL:
+                continue
+            for name in (self.layout.places.keys() & process.names) - entering:
+                changed = np.isin(term.parameters, self.layout.places[name])
+                for old, new in pairwise(points[:, term.parameters]):
+                    if (_evaluate(term.form, old) != _evaluate(term.form, np.where(changed, new, old))).any():
+                        entering.add(name)
+                        break
+        # The data constrain the parameters of a prior through the parameter that has that prior.
+        objects = self._model.parameters.sampled_objects
+        informed = [own for own in objects if own.name in entering or own.name not in self.layout.places]
+        entering |= {name for parameter in informed for name in ancestors(parameter)}
+        return [name for name in self.layout.places if name not in entering]
+
+    def _processes(self) -> list[Process]:
+        """Return the process of each of the array's `terms`."""
+        return self._model.common + [process for pulsar in self._model.pulsars for process in pulsar.varying]
+
+
+def _spread(priors: Priors, count: int, margin: float) -> Array:
+    """Return points across the prior of θ, always the same, that keep this fraction of its range from the ends."""
+    fractions = np.random.default_rng(0).uniform(margin, 1 - margin, (count, priors.start.size))
+    return priors.start + fractions * (priors.stop - priors.start)
+
+
+def _evaluate(form: LogLinear | Callable[[Array], Array], point: Array) -> Array:
+    return np.exp(form.offset + form.slopes @ point) if isinstance(form, LogLinear) else form(point)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +131,11 @@ class _Prior:
     values: Values
     layout: Layout
     shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, process: Process, values: Values, layout: Layout) -> "_Prior":
+        own = {name: values[name] for name in process.names}
+        return cls(process, own, layout.only(list(own)), process.prior(own).shape)
 
     def __call__(self, free: Array) -> Array:
         try:
@@ -90,31 +158,28 @@ class _Signal:
 
 
 class _Forms:
-    """Finds the cheapest exact form of each process's prior. `probes` are points well inside the prior of θ."""
+    """Finds the cheapest exact form of each process's prior. `points` lie well inside the prior of θ.
 
-    def __init__(self, layout: Layout, values: Values, probes: Array) -> None:
-        self._layout = layout
-        self._values = values | layout.values(probes[0])
-        self.probes = probes
-        self._known: dict[tuple[object, ...], LogLinear | Callable[[Array], Array]] = {}
+    Pulsars with one prior, as a common process mostly has, get one form, which the sampler then evaluates once.
+    """
+
+    def __init__(self, layout: Layout, values: Values, points: Array) -> None:
+        self._layout, self._values, self._points = layout, values, points
+        self._known: dict[Hashable, LogLinear | Callable[[Array], Array]] = {}
 
     def term(self, row: int, process: Process, columns: Array) -> Term:
-        names = list(dict.fromkeys(process.names))
-        parameters = self._layout.indices(names)
-        values = {name: self._values[name] for name in names}
-        prior = _Prior(process, values, self._layout.only(names), process.prior(values).shape)
-        points = self.probes[:, parameters]
-        results = np.array([prior(point) for point in points])
-        # A common process has one signal class, and unless its prior looks at the pulsar, one prior.
-        key = type(process.signal), parameters.tobytes(), results.tobytes()
+        prior = _Prior.of(process, self._values, self._layout)
+        parameters = self._layout.indices(list(prior.values))
+        key = process.prior_identity(self._values), parameters.tobytes()
         if key not in self._known:
-            self._known[key] = _log_linear(prior, points, results) or prior
-        return Term(row, columns, parameters, self._known[key], results.ndim == 3)
+            self._known[key] = _log_linear(prior, self._points[:, parameters]) or prior
+        return Term(row, columns, parameters, self._known[key], len(prior.shape) == 2)
 
 
-def _log_linear(prior: _Prior, points: Array, results: Array) -> LogLinear | None:
-    """Return the closed form of a fixed prior, a power law or a free spectrum, unless the signal alters it."""
-    plain = prior.process.has_prior_among(_LOG_LINEAR)
+def _log_linear(prior: _Prior, points: Array) -> LogLinear | None:
+    """Return the closed form of a fixed prior, or of enterprise's own power law or free spectrum."""
+    results = np.array([prior(point) for point in points])
+    plain = prior.process.is_standard and prior.process.has_prior_among(_LOG_LINEAR)
     if results.ndim != 2 or (points.size and not (plain and (results > 0).all())):
         return None
     with np.errstate(divide="ignore"):

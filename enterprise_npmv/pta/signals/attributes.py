@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-__all__ = ["calls", "names_of", "parameters_of", "plain_prior", "pulsar_of", "sampler_of"]
+__all__ = ["calls", "class_name", "defined_in", "names_of", "parameters_of", "prior_settings", "pulsar_of"]
 
 
 def parameters_of(owner: Any) -> list[Any]:
@@ -21,6 +21,16 @@ def calls(function: Any, original: Any) -> bool:
     return all(getattr(own, name, None) == getattr(original, name) for name in ("__module__", "__qualname__"))
 
 
+def class_name(kind: type) -> str:
+    """Return a class's module and name. Its `__qualname__` would not do, since a worker's copy of it has another."""
+    return f"{kind.__module__}.{kind.__name__}"
+
+
+def defined_in(signal: Any, method: str) -> str:
+    """Return the `class_name` of the class from which a signal has this method, or "" if there is none."""
+    return next((class_name(kind) for kind in type(signal).__mro__ if method in vars(kind)), "")
+
+
 def pulsar_of(collection: Any) -> Any:
     """Return the enterprise pulsar that a signal collection was built on, or None if no signal has kept it."""
     for signal in collection.signals:
@@ -31,13 +41,9 @@ def pulsar_of(collection: Any) -> Any:
     return None
 
 
-def plain_prior(parameter: Any) -> tuple[Any, dict[str, Any]]:
-    """Return the function and settings of a parameter's prior. The function is None unless they are plain numbers."""
-    prior = getattr(parameter, "prior", None)
-    if prior is None or prior._params or prior._funcs:
+def prior_settings(parameter: Any, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Return the density function of a parameter's prior and its arguments, if it is enterprise's own, else None."""
+    function = inspect.unwrap(parameter.prior._func) if hasattr(parameter, "prior") else None
+    if getattr(function, "__module__", None) != "enterprise.signals.parameter":
         return None, {}
-    return inspect.unwrap(prior._func), prior._defaults
-
-
-def sampler_of(parameter: Any) -> Any:
-    return parameter._sampler
+    return function, parameter.prior(func=dict, params=params)

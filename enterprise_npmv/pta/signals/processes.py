@@ -5,10 +5,14 @@ runs on a shallow copy of the signal with empty caches, so neither side sees wha
 """
 
 import copy
-from collections.abc import Iterable
+import threading
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from enterprise import constants
 from enterprise.signals import gp_priors, signal_base, utils
@@ -16,7 +20,7 @@ from enterprise.signals import gp_priors, signal_base, utils
 from ..._types import Array
 from ..parameters.cache import Latest
 from ..parameters.values import OwnValues, Values
-from .attributes import calls, names_of
+from .attributes import calls, defined_in, names_of
 
 __all__ = ["IMPROPER", "PowerLaw", "Process", "arguments", "detached", "has_basis", "has_delay", "square_root"]
 
@@ -24,6 +28,7 @@ IMPROPER = 1e30  # a prior variance above this stands for infinity; enterprise u
 _NO_DELAY = {"Signal.get_delay", "BasisGP.<locals>.BasisGP.get_delay", "BasisCommonGP.<locals>.BasisCommonGP.get_delay"}
 _SAME_INDEX = 0.01  # upstream writes 4.33 for 13/3
 _POWER_LAWS = (gp_priors.powerlaw, utils.powerlaw)
+_GLOBAL_GENERATOR = threading.Lock()
 
 
 def arguments(values: Values, names: Iterable[str]) -> dict[str, Any]:
@@ -115,6 +120,39 @@ class Process:
     def is_fft(self) -> bool:
         return any(kind.__name__.startswith("FFTBasis") for kind in type(self.signal).__mro__)
 
+    @cached_property
+    def has_constant_diagonal(self) -> bool:
+        """Whether the pattern, if there is one, gives a pulsar's correlation with itself without a sampled value."""
+        if self._pattern is None:
+            return True
+        unreadable = {parameter.name: _Unreadable() for parameter in self._pattern.params}
+        try:
+            np.array(self._pattern(self.signal._psrpos, self.signal._psrpos, params=unreadable), dtype=float)
+        except Exception:  # whatever the function did with one of them
+            return False
+        return True
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether enterprise's own code turns the prior functions into `prior`, times at most a constant."""
+        owners = [defined_in(self.signal, method) for method in ("get_phi", "_construct_prior")]
+        return (
+            all(owner.startswith("enterprise.signals.gp_signals.") for owner in owners) and self.has_constant_diagonal
+        )
+
+    def prior_identity(self, values: Values) -> Hashable:
+        """Return a key that is equal for two processes only if their `prior` is one function of the sampled values.
+
+        It holds all that goes into the prior. Equal results at a few points would prove nothing: a dropout switch
+        acts on one pulsar, and only below its threshold.
+        """
+        if not self.is_standard or any(prior._funcs or _reads_pulsar(prior) for prior in self._priors):
+            return self
+        settings = [(prior._defaults, names_of(prior)) for prior in self._priors]
+        own = [self.value(values, name) for name in self.prior_names]
+        inputs = cloudpickle.dumps((settings, own, self.labels(values), self.autocorrelation(values)))
+        return type(self.signal), *map(type, self._priors), inputs
+
     def has_prior_among(self, laws: Iterable[Any]) -> bool:
         """Tell whether the prior on each selection of TOAs is one of these functions, with no function inside it."""
         known = [not prior._funcs and any(calls(prior, law) for law in laws) for prior in self._priors]
@@ -169,7 +207,7 @@ class Process:
         """Return the `spectrum` at log10_A = 0 and this index, if it is a power law in which they can be set."""
         named = self.prior_keywords
         index = self.spectral_index(values)
-        if not (self._has_power_law() and "log10_A" in named and index is not None):
+        if not (self.has_power_law() and "log10_A" in named and index is not None):
             raise ValueError(
                 f"OS is the amplitude of a power law, and {self.name!r} has neither a Fourier basis nor a power law "
                 "with a parameter log10_A; call detect or pairs, which use the model's own prior"
@@ -192,7 +230,9 @@ class Process:
         if not self.basis_names and not self.is_timing_model:
             self.signal.get_basis()  # a basis with random phases must be the one that the user's PTA has
         private = detached(self.signal, keep_basis=not self.basis_names)
-        private.get_basis(arguments(values, self.basis_names))
+        has_sampled_phases = any("pseed" in basis._params for basis in self._bases)
+        with _borrowed_generator() if has_sampled_phases else nullcontext():
+            private.get_basis(arguments(values, self.basis_names))
         return private
 
     def _evaluate_prior(self, values: Values) -> Array:
@@ -206,12 +246,12 @@ class Process:
             raise ValueError(f"the prior of {self.signal.name} is negative or not finite at these parameters")
         return prior
 
-    def _has_power_law(self) -> bool:
+    def has_power_law(self) -> bool:
         return len(self._priors) == 1 and any(calls(self._priors[0], law) for law in _POWER_LAWS)
 
     def _fit_power_law(self, values: Values) -> PowerLaw | None:
         """Return the prior's closed form if it is enterprise's plain power law, which evaluates in bulk."""
-        if self.basis_names or not self._has_power_law():
+        if self.basis_names or not (self.has_power_law() and self.is_standard):
             return None
         named = self.prior_keywords
         if named.keys() != {"log10_A", "gamma"} or set(named.values()) != set(self.names) or self._priors[0]._funcs:
@@ -221,10 +261,38 @@ class Process:
             return None
         slope = np.log(constants.fyr / self.labels(values)[0])
         if not np.allclose(example, 1e-28 * unit * np.exp(3 * slope), rtol=1e-12, atol=0):
-            return None  # a subclass does something of its own with the power law
+            return None  # the signal does something of its own with the power law
         return PowerLaw(named["log10_A"], named["gamma"], np.log(unit), slope)
 
 
 def _functions(signal: Any, attribute: str) -> list[Any]:
     functions = getattr(signal, attribute, {})
     return list(functions.values()) if isinstance(functions, dict) else [functions]
+
+
+def _reads_pulsar(function: Any) -> bool:
+    """Tell whether enterprise fills in an argument after the first from the pulsar, as it does `name`."""
+    return function._psr is not None and any(
+        argument == "psr" or hasattr(function._psr, argument) for argument in function.func_args[1:]
+    )
+
+
+@contextmanager
+def _borrowed_generator() -> Iterator[None]:
+    """Give one thread at a time NumPy's global generator, which enterprise seeds with `pseed`, and restore it."""
+    with _GLOBAL_GENERATOR:
+        state = np.random.get_state()
+        try:
+            yield
+        finally:
+            np.random.set_state(state)
+
+
+class _Unreadable:
+    """Stands for a value, and raises if it is used in any way."""
+
+    def __bool__(self) -> bool:
+        raise TypeError
+
+    def __eq__(self, other: object) -> bool:
+        raise TypeError

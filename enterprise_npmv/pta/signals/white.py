@@ -9,11 +9,12 @@ from enterprise.signals import gp_signals, selections, utils
 from ..._types import Array
 from ..algebra.white import WhiteNoise
 from ..parameters.values import Values
-from .attributes import calls, names_of
+from .attributes import calls, class_name, defined_in, names_of
 from .processes import Process, arguments, detached
 
 __all__ = ["BasisEcorr", "is_basis_ecorr", "read_white_noise"]
 
+_KERNEL_ECORR = "enterprise.signals.white_signals.EcorrKernelNoise"
 _METHODS = ("get_basis", "get_phi", "_construct_basis", "_construct_prior")
 
 
@@ -24,7 +25,7 @@ def read_white_noise(signals: Sequence[Any], values: Values, pulsar: str, toas: 
     jitters: list[float] = []
     for signal in signals:
         params = arguments(values, names_of(signal))
-        if type(signal).__qualname__.startswith("EcorrKernelNoise.<locals>"):  # the same noise for all its methods
+        if class_name(type(signal)) == _KERNEL_ECORR:  # the same noise for all its methods
             members, sizes = signal._get_jvecs(params) if names_of(signal) else ([], [])
         else:
             matrix = detached(signal).get_ndiag(params)
@@ -53,14 +54,10 @@ def is_basis_ecorr(process: Process) -> bool:
     signal = process.signal
     return (
         not process.basis_names
-        and {_definer(signal, method) for method in _METHODS} == {"BasisGP.<locals>.BasisGP"}
+        and {defined_in(signal, method) for method in _METHODS} == {"enterprise.signals.gp_signals.BasisGP"}
         and all(calls(basis, utils.create_quantization_matrix) for basis in signal._bases.values())
         and all(calls(prior, gp_signals.ecorr_basis_prior) for prior in signal._prior.values())
     )
-
-
-def _definer(signal: Any, method: str) -> str | None:
-    return next((kind.__qualname__ for kind in type(signal).__mro__ if method in vars(kind)), None)
 
 
 class BasisEcorr:

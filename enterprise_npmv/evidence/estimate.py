@@ -1,0 +1,73 @@
+"""The Bayes factor and the dropout factors, with their errors, from the `log_ratios` of posterior draws.
+
+With n₀ draws of the CURN posterior, the Bayes factor Z is the mean of Λ. With n₁ draws of the correlated posterior
+too, it solves Z = Σ Λ / (n₀ + n₁Λ/Z) over all draws, which is bridge sampling (Meng and Wong 1996). The plain mean is
+the case n₁ = 0. No term of the bridge exceeds Z/n₁, so a rare large Λ cannot dominate it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit, logsumexp, softmax
+
+from .._types import Array
+from .series import variance_of_sum
+
+__all__ = ["Evidence", "disagreement", "estimate"]
+
+_BRACKET = 50.0  # beyond the draws' range of ln Λ; the solution lies within ln(n₀/n₁) of that range
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The log Bayes factor and each pulsar's log dropout factor, with their standard errors."""
+
+    log_value: float
+    error: float
+    log_dropouts: Array
+    dropout_errors: Array
+
+
+def estimate(curn: Array, correlated: Array) -> Evidence:
+    """Combine two tables of `log_ratios`, each with one row a draw in its chain's order. The second may be empty."""
+    table = np.vstack([curn, correlated])
+    log_odds = _log_odds(table[:, 0], len(correlated))
+    log_terms = table - np.logaddexp(0, log_odds)[:, None] - math.log(len(curn))
+    log_values = logsumexp(log_terms, axis=0)
+
+    # To first order a draw moves each log value by its share of the sum, and again through Z in the denominators.
+    shares = softmax(log_terms, axis=0)
+    on_value = shares[:, :1] / (expit(-log_odds) @ shares[:, 0])
+    on_dropouts = on_value * (1 - expit(log_odds) @ shares[:, 1:]) - shares[:, 1:]
+    influences = np.split(np.hstack([on_value, on_dropouts]), [len(curn)])
+    errors = np.sqrt(np.sum([variance_of_sum(part) for part in influences if len(part)], axis=0))
+    return Evidence(float(log_values[0]), float(errors[0]), log_values[0] - log_values[1:], errors[1:])
+
+
+def disagreement(curn: Array, correlated: Array) -> float:
+    """Return by how many errors two series of ln Λ differ in their mean, once each is weighted to where they overlap.
+
+    It is a standard normal if the second follows the first's distribution times Λ.
+    """
+    log_odds = _log_odds(np.concatenate([curn, correlated]), len(correlated))
+    first, second = np.split(log_odds, [len(curn)])
+    difference = variance = 0.0
+    for sign, series in ((1, first), (-1, second)):
+        weights = softmax(-np.logaddexp(0, -sign * series))
+        mean = weights @ series
+        difference += sign * mean
+        variance += variance_of_sum((weights * (series - mean))[:, None])[0]
+    return abs(difference) / math.sqrt(variance) if variance else math.inf
+
+
+def _log_odds(log_ratios: Array, correlated_count: int) -> Array:
+    """Return ln(n₁Λ / n₀Z), the odds that a draw is one of the correlated posterior's, at the Z of the bridge."""
+    if not correlated_count:
+        return np.full(len(log_ratios), -np.inf)
+
+    def surplus(shift: float) -> float:
+        return expit(log_ratios - shift).sum() - correlated_count
+
+    return log_ratios - brentq(surplus, log_ratios.min() - _BRACKET, log_ratios.max() + _BRACKET)

@@ -114,7 +114,8 @@ def _encoding(start: bytes) -> str:
         if start.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte of each ASCII character.
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"

@@ -111,7 +111,8 @@ def _column_numbers(column: Array, name: str, label: str) -> Array | None:
         return None
     if column.dtype.kind in "biuf":
         return column
-    numbers, failed = np.empty(len(column)), []
+    numbers = np.empty(len(column))
+    failed = []
     for row, cell in enumerate(column):
         try:
             numbers[row] = float(cell)
@@ -122,5 +123,6 @@ def _column_numbers(column: Array, name: str, label: str) -> Array | None:
     if np.isnan(np.delete(numbers, failed)).all():
         return None
     raise ValueError(
-        f"{label}, row {failed[0]}: column {name} is {column[failed[0]]!r}, not a number; remove or repair that row"
+        f"{label}, row {failed[0]}: column {name} is {column.tolist()[failed[0]]!r}, not a number; "
+        "remove or repair that row"
     )

@@ -86,12 +86,12 @@ def to_chain(table: Table, given: list[str] | None, model_names: Sequence[str] |
         _check_values(table, [str(i + 1) for i in range(values.shape[1])], columns, columns)
         return _with_sampler_columns(table, values, None, [])
 
-    if {"logW", "logQ"} <= set(names):
+    in_model = set(model_names or ())
+    if {"logW", "logQ"} <= set(names) - in_model:
         raise ValueError(
             f"{table.source} has the logW of nessai's importance sampler, which is no posterior weight; remove that "
             "column, and unless the rows are resampled already, add log_weight = logW + logL"
         )
-    in_model = set(model_names or ())
     is_parameter = [name in in_model or not is_sampler_column(name) for name in names]
     parameters = np.flatnonzero(is_parameter).tolist()
     if not parameters:

@@ -179,7 +179,13 @@ def _saved_run(
         table = replace(table, names=record.names)
     if record.stand_in is not None:
         table.values[:, TRAILING.index(record.stand_in) - len(TRAILING)] = np.nan
-    chain = to_chain(table, given, model_names)
+    try:
+        chain = to_chain(table, given, model_names)
+    except ValueError:
+        if model_names is not None:
+            raise
+        # Version 1 saved weights as parameters, unchecked. Bad ones stay so here, and are refused when they are used.
+        chain = to_chain(table, given, record.names)
     burn = sum(burn for _, burn in record.runs)
     with reading(file.with_name(RECORD_FILE), "the record of this chain", ValueError):
         chain = replace(chain, burn=burn, diagnostics=record.diagnostics, _runs=(*record.runs,), _model=record.nmodel)

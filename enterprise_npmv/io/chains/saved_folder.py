@@ -33,10 +33,13 @@ __all__ = [
     "write_folder",
 ]
 
-CHAIN_FILE, _NAMES_FILE, RECORD_FILE = "chain_1.txt", "pars.txt", "chain_info.json"
+CHAIN_FILE = "chain_1.txt"
+RECORD_FILE = "chain_info.json"
+_NAMES_FILE = "pars.txt"
 # In the order of writing: a kill part of the way never leaves a chain without its record.
 _FILES = (RECORD_FILE, _NAMES_FILE, CHAIN_FILE)
-_FORMAT, _VERSION = "enterprise-npmv-chain", 2
+_FORMAT = "enterprise-npmv-chain"
+_VERSION = 2
 _SAMPLER_FILE = re.compile(r"chain(_[\d.]+|_hot)?\.(txt|fits|npz)(\.gz)?")
 
 

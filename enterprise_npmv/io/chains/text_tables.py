@@ -43,6 +43,8 @@ def read_table(path: Path) -> Table:
             )
         except ValueError as error:
             raise rows.error(_problem(layout, rows.row) or str(error)) from None
+    if rows.is_cut:
+        warn(f"{path}, line {rows.number}: dropped the half-written last row")
     if layout.ignored:
         values = values[:, 1:] if layout.ignored == (0,) else np.delete(values, layout.ignored, axis=1)
     return Table(values, layout.names, str(path), locate=lambda row: f"line {_line_of(path, layout, row)} (row {row})")
@@ -78,8 +80,12 @@ class _Rows:
     """The rows of a file less a half-written last one. `number` and `row` are those handed out last."""
 
     def __init__(self, path: Path, layout: Layout, lines: Iterable[str]) -> None:
-        self.path, self.layout, self.lines = path, layout, lines
-        self.number, self.row = 0, ""
+        self.path = path
+        self.layout = layout
+        self.lines = lines
+        self.number = 0
+        self.row = ""
+        self.is_cut = False
 
     def __iter__(self) -> Iterator[str]:
         recent: deque[str] = deque(maxlen=_SAMPLE_ROWS)
@@ -90,7 +96,7 @@ class _Rows:
             recent.append(self.row)
             self.number, self.row, line = number, row, next_line
         if recent and _is_cut(self.layout, self.row, recent, ended=line.endswith("\n")):
-            warn(f"{self.path}, line {self.number}: dropped the half-written last row")
+            self.is_cut = True
         else:
             yield self.row
 
@@ -100,7 +106,8 @@ class _Rows:
 
 def _head(path: Path, text: TextIO) -> list[str]:
     """Take lines until they hold enough rows to tell the layout."""
-    head, rows, size = [], 0, 0
+    head = []
+    rows = size = 0
     while line := text.readline(_MAX_NAMES_CHARACTERS + 1):
         head.append(line)
         size += len(line)

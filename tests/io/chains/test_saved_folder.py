@@ -52,6 +52,16 @@ def test_other_tools_find_the_best_row_and_nothing_unknown_is_read_back(tmp_path
         np.testing.assert_equal(getattr(chain, name), columns.get(name))
 
 
+def test_weights_that_were_saved_as_a_parameter_count_or_else_still_open(tmp_path):
+    Chain([[4.0, 1.0], [5.0, 3.0]], ["gw_gamma", "weight"]).save(tmp_path)
+    assert read_chain(tmp_path).weights.tolist() == [1, 3]
+    Chain([[4.0, -1.0]], ["gw_gamma", "weight"]).save(tmp_path)
+    assert read_chain(tmp_path).samples.tolist() == [[4, -1]]
+    for source in (tmp_path, read_chain(tmp_path)):
+        with pytest.raises(ValueError, match="cannot be negative"):
+            as_chain(source, model_names=["gw_gamma"])
+
+
 def test_weights_outlast_the_record(tmp_path):
     Chain(VALUES, NAMES, weights=np.arange(12)).save(tmp_path)
     (tmp_path / "chain_info.json").unlink()

@@ -1,28 +1,41 @@
-"""Run the named benchmarks, or by default all but the longest."""
+"""Run the named benchmarks, or by default all but the longest.
 
+A module offers benchmarks in its dict `BENCHMARKS`, from name to function. Those that it also lists in `ONLY_BY_NAME`
+take too long to run by default.
+"""
+
+import importlib
+import pkgutil
 import subprocess
 import sys
 import time
+from pathlib import Path
+from types import ModuleType
 
 from .measure import hardware
 
-AGAINST_UPSTREAM = ("speed", "startup", "epta", "elaborate", "international", "pairs", "scale")
-OTHERS = ("workers", "shortcut", "tails", "npcc", "long_run", "robustness", "reading")
-ONLY_BY_NAME = ("sampler", "calibration", "five_sigma", "detection", "uniformity")
+
+def homes() -> dict[str, ModuleType]:
+    """Return the module of each benchmark."""
+    names = [entry.name for entry in pkgutil.iter_modules([str(Path(__file__).parent)]) if entry.name != "__main__"]
+    modules = [importlib.import_module(f"{__package__}.{name}") for name in names]
+    return {name: module for module in modules for name in getattr(module, "BENCHMARKS", {})}
+
+
+def succeeds(name: str, module: ModuleType) -> bool:
+    """Run a benchmark in a process of its own, so that its memory does not count for the next."""
+    print(f"\n## {name}\n", flush=True)
+    start = time.perf_counter()
+    process = subprocess.run([sys.executable, "-c", f"from {module.__name__} import BENCHMARKS as b; b[{name!r}]()"])
+    print(f"\n({name} took {time.perf_counter() - start:.0f} s)", flush=True)
+    return process.returncode == 0
+
 
 if __name__ == "__main__":
-    known = AGAINST_UPSTREAM + OTHERS + ONLY_BY_NAME
-    names = sys.argv[1:] or AGAINST_UPSTREAM + OTHERS
-    if unknown := set(names) - set(known):
+    known = homes()
+    chosen = sys.argv[1:] or [name for name in known if name not in getattr(known[name], "ONLY_BY_NAME", ())]
+    if unknown := set(chosen) - set(known):
         sys.exit(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(known)}")
     print(hardware())
-    failed = []
-    for name in names:
-        print(f"\n## {name}\n", flush=True)
-        start = time.perf_counter()
-        # In a process of its own, so that one benchmark's memory does not count for the next.
-        if subprocess.run([sys.executable, "-c", f"from benchmarks.{name} import main; main()"]).returncode:
-            failed.append(name)
-        print(f"\n({name} took {time.perf_counter() - start:.0f} s)", flush=True)
-    if failed:
+    if failed := [name for name in chosen if not succeeds(name, known[name])]:
         sys.exit(f"these benchmarks failed: {', '.join(failed)}")

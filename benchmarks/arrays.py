@@ -11,7 +11,7 @@ from enterprise_extensions.chromatic import solar_wind
 
 from enterprise_npmv import read_noise, read_pulsars, simulate_array
 
-from .reference import DATA, best_fit, load
+from .reference import best_fit, folder, load
 
 __all__ = ["GAMMA", "Case", "elaborate", "epta", "international", "nanograv"]
 
@@ -50,7 +50,7 @@ def nanograv() -> Case:
 
 def epta(sampled_white: bool) -> Case:
     """Return EPTA's pulsars with red, DM and chromatic noise and a dip, each where a pulsar has values for it."""
-    psrs = read_pulsars(DATA / "epta")
+    psrs = read_pulsars(folder("epta"))
     values = {name: value for psr in psrs for name, value in psr.noisedict.items() if value is not None}
     shared = gp_signals.TimingModel(use_svd=True) + _common(psrs, 9)
     efac, equad = (
@@ -79,7 +79,7 @@ def epta(sampled_white: bool) -> Case:
 
 def elaborate() -> Case:
     """Return NANOGrav's first pulsars with ECORR as a basis, DM and band noise, the solar wind and BayesEphem."""
-    psrs = read_pulsars(sorted((DATA / "ng15" / "pulsars").iterdir())[:ELABORATE_PULSARS])
+    psrs = read_pulsars(sorted((folder("ng15") / "pulsars").iterdir())[:ELABORATE_PULSARS])
     span, by_backend = model_utils.get_tspan(psrs), selections.Selection(selections.by_backend)
     low_band = selections.Selection(lambda freqs: {"low": freqs < np.median(freqs)})
     signals = gp_signals.TimingModel(use_svd=True) + _common(psrs, 14) + blocks.red_noise_block(Tspan=span)
@@ -90,7 +90,7 @@ def elaborate() -> Case:
     signals += solar_wind.solar_wind_block(swgp_basis="powerlaw", Tspan=span)
     signals += deterministic_signals.PhysicalEphemerisSignal()
     pta = signal_base.PTA([signals(psr) for psr in psrs])
-    pta.set_default_params(read_noise(DATA / "ng15" / "15yr_wn_dict.json"))
+    pta.set_default_params(read_noise(folder("ng15") / "15yr_wn_dict.json"))
     # The residuals hold none of the added terms, so those are weak.
     weak = {"log10_A": -15.5, "gamma": 2.5, "log10_A_sw": -8.0, "gamma_sw": 0.5}
     centre = {p.name: np.zeros(p.size) if p.size else 0.0 for p in pta.params}

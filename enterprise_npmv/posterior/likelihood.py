@@ -1,31 +1,27 @@
 """The likelihood of some of each pulsar's columns, with the others integrated out.
 
-For G = TᵀK⁻¹T, d = TᵀK⁻¹r and variances φ, ln L = ½ dᵀ(G + φ⁻¹)⁻¹d − ½ ln det(I + Gφ). One Cholesky factor of G + φ⁻¹,
-bordered by d, has both: the determinant on its diagonal, and the solve in its last row.
+For G = TᵀK⁻¹T, d = TᵀK⁻¹r and variances φ, ln L = ½ dᵀ(G + φ⁻¹)⁻¹d − ½ ln det(I + Gφ). Gaussian elimination of
+G + φ⁻¹, bordered by d, gives both terms. Stopped part of the way, it leaves the d and G of the remaining columns.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from .._types import Array
-from .spectra import Covariance, Term
+from . import kernel
+from .spectra import Spectra, Term
+from .tables import NOTHING, Callback, Matrices, Request, edges_of, joined
 
-__all__ = ["Conditional", "edges_of", "matrix_root"]
-
-_NOTHING = 1e-200  # a variance that switches its column off; its inverse and square roots stay well inside a double
-
-
-def edges_of(sizes: Iterable[int]) -> Array:
-    """Return where pieces of these sizes begin when laid end to end, and where the last one ends."""
-    return np.cumsum([0, *sizes])
+__all__ = ["Conditional", "matrix_root"]
 
 
 def matrix_root(covariance: Array) -> Array:
     """Return a U with UUᵀ = covariance, which may be singular."""
     # On an even diagonal rounding would choose the pivots, and a seed would give other replicas on another processor.
-    scale = np.sqrt(np.maximum(covariance.diagonal(), _NOTHING) * np.linspace(1, 2, len(covariance)))
+    scale = np.sqrt(np.maximum(covariance.diagonal(), NOTHING) * np.linspace(1, 2, len(covariance)))
     factor, order, rank, _ = lapack.dpstrf(covariance / np.outer(scale, scale), lower=True)
     root = np.zeros_like(covariance)
     root[order - 1, :rank] = np.tril(factor)[:, :rank]
@@ -33,103 +29,113 @@ def matrix_root(covariance: Array) -> Array:
 
 
 class Conditional:
-    """The likelihood of the `chosen` columns of some pulsars. It has work arrays, so one thread uses it at a time."""
+    """The likelihood as a function of the `moved` terms, which have no columns but the `kept` ones.
 
-    def __init__(self, grams: Sequence[Array], chosen: Mapping[int, Array]) -> None:
-        edges = edges_of(map(len, grams))
-        self._kept = _Bordered(grams, edges, chosen)
-        others = {row: np.setdiff1d(np.arange(len(grams[row])), columns) for row, columns in chosen.items()}
-        ordered = {row: np.concatenate([rest, chosen[row]]) for row, rest in others.items() if rest.size}
-        self._whole = _Bordered(grams, edges, ordered)
-        self._wholes = {self._kept.slots[row]: index for row, index in self._whole.slots.items()}
-        self._is_other = np.ones(edges[-1], dtype=bool)
-        self._is_other[self._kept.places] = False
-
-    def condition(self, data: Array, prior: Covariance, wanted: Sequence[int]) -> None:
-        """Take the data, and integrate out the other columns under this prior. `wanted` counts through `chosen`."""
-        kept, whole = self._kept, self._whole
-        kept.load(data)
-        if needed := {self._wholes[slot]: slot for slot in wanted if slot in self._wholes}:
-            whole.load(data)
-            blocks = [entry for entry in prior.blocks if self._is_other[whole.place(entry[0])]]
-            whole.factor(Covariance(prior.variances * self._is_other, blocks), list(needed))
-            for index, slot in needed.items():
-                matrix = kept.matrices[slot]
-                count = len(whole.matrices[index]) - len(matrix)
-                np.copyto(matrix, whole.matrices[index][count:, count:])
-                blas.dsyrk(-1.0, whole.factors[index][count:, :count], 1.0, matrix, 0, 1, 1)
-
-    def log_likelihoods(self, prior: Covariance, wanted: Sequence[int]) -> Array:
-        """Return each pulsar's log-likelihood up to a constant, or 0 if it is not `wanted`."""
-        blocks = [entry for entry in prior.blocks if not self._is_other[self._kept.place(entry[0])]]
-        return self._kept.factor(Covariance(prior.variances, blocks), wanted)
-
-    def products(self) -> tuple[Array, Array]:
-        """Return d and G of the chosen columns, as many in each pulsar, under the noise of the others."""
-        lower = np.tril(self._kept.matrices)
-        gram = lower[:, :-1, :-1]
-        return lower[:, -1, :-1], gram + np.tril(gram, -1).transpose(0, 2, 1)
-
-
-class _Bordered:
-    """The lower halves of the `matrices` [[G, d], [dᵀ, ∞]] of some columns of some pulsars, and their `factors`.
-
-    Each list views one array, so that one index reaches the diagonals, or the borders, of many pulsars.
+    Only the pulsars in `kept` count. Here they are numbered in its order, and their kept columns come first.
+    It has work arrays, so one thread uses it at a time.
     """
 
-    def __init__(self, grams: Sequence[Array], edges: Array, columns: Mapping[int, Array]) -> None:
-        self._edges, self._columns = edges, columns
-        self.slots = {row: slot for slot, row in enumerate(columns)}
-        sizes = np.array([own.size for own in columns.values()], dtype=int)
-        starts = edges_of((sizes + 1) ** 2)
-        self._stored, self._work = np.zeros((2, starts[-1]))
-        self.matrices, self.factors = (
-            [flat[a:b].reshape(n + 1, -1).T for a, b, n in zip(starts, starts[1:], sizes, strict=False)]
-            for flat in (self._stored, self._work)
+    def __init__(
+        self, grams: Sequence[Array], terms: Sequence[Term], moved: Collection[Term], kept: Mapping[int, Array]
+    ) -> None:
+        numbers = {row: number for number, row in enumerate(kept)}
+        orders = [_kept_first(columns, len(grams[row])) for row, columns in kept.items()]
+        ranks = [np.argsort(order) for order in orders]
+        renumbered = {
+            term: replace(term, pulsar=numbers[term.pulsar], columns=ranks[numbers[term.pulsar]][term.columns])
+            for term in terms
+            if term.pulsar in numbers
+        }
+        edges = edges_of(map(len, orders))
+        self.moved = Spectra([new for old, new in renumbered.items() if old in moved], edges)
+        self.still = Spectra([new for old, new in renumbered.items() if old not in moved], edges)
+
+        sizes = np.diff(edges)
+        kept_sizes = np.array([columns.size for columns in kept.values()], int)
+        data_edges = edges_of(map(len, grams))
+        whole_edges = edges_of((sizes + 1) ** 2)
+        reduced_edges = edges_of((kept_sizes + 1) ** 2)
+        self.matrices = Matrices(
+            rows=np.array(list(kept), int),
+            edges=edges,
+            kept=kept_sizes,
+            has_dense=np.isin(list(kept), [term.pulsar for term in terms if term.dense]),
+            sources=joined((data_edges[row] + order for row, order in zip(kept, orders, strict=True)), int),
+            whole=np.zeros(whole_edges[-1]),
+            whole_edges=whole_edges,
+            reduced=np.zeros(reduced_edges[-1]),
+            reduced_edges=reduced_edges,
+            still_variances=np.zeros(edges[-1]),
+            variances=np.zeros(edges[-1]),
+            work=np.zeros((sizes.max(initial=0) + 1) ** 2),
         )
-        for matrix, (row, own) in zip(self.matrices, columns.items(), strict=True):
-            matrix[:-1, :-1], matrix[-1, -1] = grams[row][np.ix_(own, own)], 1 / _NOTHING
+        for pulsar, (row, order) in enumerate(zip(kept, orders, strict=True)):
+            self.gram(pulsar)[:] = grams[row][order][:, order]
+        self.theta = np.empty(0)  # where the kernel is, for the functions that it asks Python to evaluate
+        self._callback = Callback(self.answer)
 
-        self.places = np.concatenate([np.empty(0, int), *(edges[row] + own for row, own in columns.items())])
-        self._owners, self._sizes = np.repeat(np.arange(sizes.size), sizes), sizes
-        within, size = np.arange(self._owners.size) - edges_of(sizes)[self._owners], sizes[self._owners]
-        self._diagonal = starts[self._owners] + within * (size + 2)
-        self._border = starts[self._owners] + within * (size + 1) + size
+    def gram(self, pulsar: int) -> Array:
+        """Return G of all of a pulsar's columns."""
+        start, stop = self.matrices.whole_edges[pulsar : pulsar + 2]
+        size = self.matrices.edges[pulsar + 1] - self.matrices.edges[pulsar]
+        return self.matrices.whole[start:stop].reshape(size + 1, size + 1)[1:, 1:]
 
-    def place(self, term: Term) -> int:
-        return int(self._edges[term.pulsar] + term.columns[0])
+    def log_likelihood(self, theta: Array, data: Array) -> float:
+        """Return the log-likelihood up to a constant."""
+        self._condition(theta, data)
+        return float(self._callback.call(kernel.log_likelihood_all, self.matrices, self.moved.laws, self.theta))
 
-    def load(self, data: Array) -> None:
-        self._stored[self._border] = data[self.places]
+    def products(self, theta: Array, data: Array) -> tuple[Array, Array]:
+        """Return d and G of the kept columns, as many in each pulsar, under the noise of the others."""
+        self._condition(theta, data)
+        size = self.matrices.kept[0] + 1
+        lower = np.tril(self.matrices.reduced.reshape(-1, size, size))
+        lower[~np.isfinite(lower[:, 0, 0])] = np.nan  # the elimination failed
+        gram = lower[:, 1:, 1:]
+        return lower[:, 1:, 0], gram + np.tril(gram, -1).transpose(0, 2, 1)
 
-    def factor(self, prior: Covariance, wanted: Sequence[int]) -> Array:
-        """Factor the wanted matrices with φ⁻¹ added, and return their log-likelihoods among zeros for the others."""
-        mask = np.zeros(self._sizes.size, dtype=bool)
-        mask[list(wanted)] = True
-        entries = mask[self._owners]
-        variances, diagonal = np.maximum(prior.variances[self.places[entries]], _NOTHING), self._diagonal[entries]
-        for slot in wanted:
-            self.factors[slot][...] = self.matrices[slot]
-        for term, matrix in prior.blocks:
-            if (slot := self.slots.get(term.pulsar, -1)) in wanted:
-                first = self._sizes[:slot] @ mask[:slot]
-                self._whiten(slot, term, matrix, variances[first : first + self._sizes[slot]])
-        self._work[diagonal] += 1 / variances
-        failed = [slot for slot in wanted if lapack.dpotrf(self.factors[slot], 1, 0, 1)[1]]
+    def answer(self, request: int, pulsar: int) -> float:
+        """Do for the kernel what needs one of the model's Python functions."""
+        if request == Request.STILL_VARIANCES:
+            self.still.add_functions(pulsar, self.theta, self.matrices.variances)
+        elif request == Request.MOVED_VARIANCES:
+            self.moved.add_functions(pulsar, self.theta, self.matrices.variances)
+        else:
+            self._whiten(pulsar, kept=request == Request.WHITEN_KEPT)
+        return 0.0
 
-        terms = self._work[self._border[entries]] ** 2 - np.log(self._work[diagonal] ** 2 * variances)
-        totals = np.bincount(self._owners[entries], terms, mask.size) / 2
-        for slot in failed:  # a prior too wide for double precision, which enterprise rules out too
-            self.factors[slot][...], totals[slot] = np.nan, -np.inf
-        return totals
+    def _condition(self, theta: Array, data: Array) -> None:
+        self.theta = theta
+        self._callback.call(kernel.condition_all, self.matrices, self.still.laws, self.theta, data)
 
-    def _whiten(self, slot: int, term: Term, matrix: Array, variances: Array) -> None:
-        """Change the columns of a dense term to those with independent coefficients of unit variance."""
-        own, view = self._columns[term.pulsar], self.factors[slot]
-        order = np.argsort(own)
-        places = order[np.searchsorted(own, term.columns, sorter=order)]
-        root = matrix_root(matrix + np.diag(variances[places]))
-        view[:] = np.tril(view) + np.tril(view, -1).T
-        view[:, places] = view[:, places] @ root
-        view[places] = root.T @ view[places]
-        variances[places] = 1
+    def _whiten(self, pulsar: int, kept: bool) -> None:
+        """Change the dense terms' columns in the work matrix to those with independent coefficients of variance 1."""
+        count = self.matrices.kept[pulsar]
+        blocks = self.still.dense_blocks(pulsar, self.theta)
+        if kept:
+            blocks += self.moved.dense_blocks(pulsar, self.theta)
+        blocks = [(term, matrix) for term, matrix in blocks if (term.columns[0] < count) == kept]
+        if not blocks:
+            return
+        variances = self.matrices.variances[self.matrices.edges[pulsar] : self.matrices.edges[pulsar + 1]]
+        columns = np.unique(joined((term.columns for term, _ in blocks), int))
+        covariance = np.diag(variances[columns])
+        for term, matrix in blocks:
+            places = np.searchsorted(columns, term.columns)
+            covariance[np.ix_(places, places)] += matrix
+        if not np.isfinite(covariance).all():
+            variances[columns] = np.nan
+            return
+        root = matrix_root(covariance)
+        size = 1 + (count if kept else variances.size)
+        work = self.matrices.work[: size**2].reshape(size, size)
+        work[:] = np.tril(work) + np.tril(work, -1).T
+        work[:, columns + 1] = work[:, columns + 1] @ root
+        work[columns + 1] = root.T @ work[columns + 1]
+        variances[columns] = 1
+
+
+def _kept_first(kept: Array, size: int) -> Array:
+    is_other = np.ones(size, bool)
+    is_other[kept] = False
+    return np.concatenate([kept, np.flatnonzero(is_other)])

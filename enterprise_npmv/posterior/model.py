@@ -9,9 +9,10 @@ import numpy as np
 
 from .._types import Array
 from ..shortcut.modes import Modes
-from .likelihood import Conditional, edges_of, matrix_root
+from .likelihood import Conditional, matrix_root
 from .priors import Priors
 from .spectra import Spectra, Term
+from .tables import edges_of
 
 __all__ = ["ReducedArray"]
 
@@ -44,20 +45,24 @@ class ReducedArray:
     def edges(self) -> Array:
         return edges_of(map(len, self.grams))
 
-    def spectra(self, terms: Sequence[Term]) -> Spectra:
-        return Spectra(terms, self.edges, self.priors.start.size)
+    def checked(self, theta: Array, data: Array) -> tuple[Array, Array]:
+        """Return copies for the compiled kernel, which does not check its indices."""
+        if np.shape(theta) != self.priors.start.shape or np.shape(data) != (self.edges[-1],):
+            raise ValueError(
+                f"expected {self.priors.start.size} parameters and {self.edges[-1]} data, "
+                f"not arrays of shapes {np.shape(theta)} and {np.shape(data)}"
+            )
+        return np.array(theta, float), np.array(data, float)
 
     def log_likelihood(self, theta: Array, data: Array) -> float:
         """Return the log-likelihood up to a constant."""
-        prior, pulsars = self._prior(theta), range(len(self.grams))
-        self._all_columns.condition(data, prior, pulsars)
-        return float(self._all_columns.log_likelihoods(prior, pulsars).sum())
+        return self._given_common.log_likelihood(*self.checked(theta, data))
 
     def modes(self, theta: Array, data: Array) -> Modes:
         """Return what a test needs. Its `projection` is for the common process's own columns."""
-        prior, count = self._prior(theta), self.common[0].columns.size
-        self._common_columns.condition(data, prior, range(len(self.grams)))
-        d, G = self._common_columns.products()
+        d, G = self._given_common.products(*self.checked(theta, data))
+        prior = self._prior(theta)
+        count = d.shape[1]
         covariance = np.zeros_like(G)
         np.einsum("pii->pi", covariance)[:] = prior.variances[self._common_places]
         for term, matrix in prior.blocks:
@@ -90,23 +95,19 @@ class ReducedArray:
 
     @cached_property
     def _prior(self) -> Spectra:
-        return self.spectra(self.terms)
+        return Spectra(self.terms, self.edges)
 
     @cached_property
     def _common_prior(self) -> Spectra:
-        return self.spectra(self.common)
+        return Spectra(self.common, self.edges)
 
     @cached_property
     def _common_places(self) -> Array:
         return self.edges[:-1, None] + self.common[0].columns
 
     @cached_property
-    def _all_columns(self) -> Conditional:
-        return Conditional(self.grams, {row: np.arange(len(gram)) for row, gram in enumerate(self.grams)})
-
-    @cached_property
-    def _common_columns(self) -> Conditional:
-        return Conditional(self.grams, {term.pulsar: term.columns for term in self.common})
+    def _given_common(self) -> Conditional:
+        return Conditional(self.grams, self.terms, (), {term.pulsar: term.columns for term in self.common})
 
     @cached_property
     def _gram_roots(self) -> list[Array]:

@@ -1,8 +1,9 @@
 """Metropolis-within-Gibbs for the CURN posterior.
 
-Given the shared parameters the pulsars are independent. So a stage of a sweep moves one process of every pulsar at
-once, each accepted by itself, or else one block of shared parameters. A stage first integrates out the columns that
-its parameters do not touch, and its steps then factor small matrices only.
+A block is the parameters of one process, such as an amplitude and an index, and a sweep updates every block once.
+Given the shared parameters the pulsars are independent. So a stage of a sweep updates either one block of shared
+parameters, or one block of each pulsar. It first integrates out the columns that its parameters do not touch, and its
+steps then work on small matrices.
 """
 
 from collections.abc import Sequence
@@ -12,12 +13,20 @@ import numpy as np
 from numpy.random import Generator
 
 from .._types import Array
+from . import kernel
 from .likelihood import Conditional
 from .model import ReducedArray
-from .moves import Moves
+from .priors import CustomPrior
+from .spectra import Term
+from .surrogate import Surrogate
+from .tables import Blocks, Callback, Proposals, Request, Surrogates, edges_of, joined
 from .tuning import Tuning
 
 __all__ = ["Sampler"]
+
+# The share of proposals that land anywhere in the prior. A pulsar's posterior is a plateau of undetectable amplitudes
+# beside a peak, and such proposals go between the two. A shared parameter has one narrow peak.
+_OWN_REDRAWS, _SHARED_REDRAWS = 0.3, 0.05
 
 
 class Sampler:
@@ -26,23 +35,40 @@ class Sampler:
     def __init__(self, array: ReducedArray) -> None:
         self.array = array
         own, shared = _blocks(array)
-        self.shared = np.concatenate([np.empty(0, int), *shared])
+        self.shared = joined(shared, int)
         layers = [[block for block in layer if block is not None] for layer in zip_longest(*own)]
-        self._stages = [_Stage(array, layer, False) for layer in layers] + [_Stage(array, [b], True) for b in shared]
+        self._stages = [_Stage(array, [block], shared=True) for block in shared]
+        self._stages += [_Stage(array, layer, shared=False) for layer in layers]
 
     def __reduce__(self) -> tuple[type, tuple[ReducedArray]]:
         return Sampler, (self.array,)
 
-    def run(self, theta: Array, data: Array, draws: int, spacing: int, tuning: Tuning, rng: Generator) -> Array:
-        """Return `draws` states, `spacing` sweeps apart, that follow `theta`."""
-        theta, states = theta.copy(), np.empty((draws, theta.size))
-        stages = [(stage, tuning.archive[:, stage.parameters], stage.steps(tuning.efforts)) for stage in self._stages]
-        with np.errstate(all="ignore"):  # a proposal may overflow, and is then rejected
-            for state in states:
-                for _ in range(spacing):
-                    for stage, archive, steps in stages:
-                        stage.update(theta, data, archive, (steps + rng.random(steps.size)).astype(int), rng)
-                state[:] = theta
+    def run(
+        self,
+        theta: Array,
+        data: Array,
+        draws: int,
+        spacing: int,
+        tuning: Tuning,
+        rng: Generator,
+        *,
+        reversible: bool = False,
+    ) -> Array:
+        """Return `draws` states, `spacing` sweeps apart, that follow `theta`.
+
+        If `reversible`, each sweep takes its stages forwards or backwards at random. The move from one state to the
+        next then obeys detailed balance, and can serve as a proposal for another posterior.
+        """
+        theta, data = self.array.checked(theta, data)
+        states = np.empty((draws, theta.size))
+        stages = [(stage, *stage.prepare(data, tuning)) for stage in self._stages]
+        for state in states:
+            for _ in range(spacing):
+                known = np.full(len(self.array.grams), np.nan)
+                backwards = reversible and rng.random() < 0.5
+                for stage, proposals, surrogates in reversed(stages) if backwards else stages:
+                    stage.update(proposals, surrogates, theta, data, known, rng)
+            state[:] = theta
         return states
 
 
@@ -50,75 +76,84 @@ class _Stage:
     """Blocks of parameters that are independent of each other, given the rest."""
 
     def __init__(self, array: ReducedArray, blocks: Sequence[Array], shared: bool) -> None:
-        self.parameters, self._count = np.concatenate(blocks), len(blocks)
-        self._blocks = np.repeat(np.arange(len(blocks)), [block.size for block in blocks])
-        block_of = dict(zip(self.parameters.tolist(), self._blocks.tolist(), strict=True))
+        self._priors = priors = array.priors
+        self._redraw_share = _SHARED_REDRAWS if shared else _OWN_REDRAWS
+        block_of = {index: number for number, block in enumerate(blocks) for index in block.tolist()}
 
         def touched(parameters: Array) -> int | None:
             return next((block_of[index] for index in parameters.tolist() if index in block_of), None)
 
         moved = {term: block for term in array.terms if (block := touched(term.parameters)) is not None}
-        self._moved = array.spectra(list(moved))
-        self._still = array.spectra([term for term in array.terms if term not in moved])
-        columns: dict[int, Array] = {}
-        for term in moved:
-            columns[term.pulsar] = np.union1d(columns.get(term.pulsar, term.columns), term.columns)
-        for term in array.terms:  # a dense prior cannot be integrated out in part
-            if term.dense and np.isin(term.columns, columns.get(term.pulsar, [])).any():
-                columns[term.pulsar] = np.union1d(columns[term.pulsar], term.columns)
-        self._likelihood = Conditional(array.grams, columns)
-        by_pulsar = {term.pulsar: block for term, block in moved.items()}
-        self._owners = np.array([by_pulsar[row] for row in columns], dtype=int)
+        kept = _columns_of(sorted(moved, key=moved.__getitem__), array.terms)
+        self._likelihood = Conditional(array.grams, array.terms, moved, kept)
+        owners = {term.pulsar: block for term, block in moved.items()}
 
-        self._priors = array.priors
-        customs = [(touched(np.concatenate([prior.own, prior.given])), prior) for prior in array.priors.custom]
-        self._custom = [(block, prior.log_density) for block, prior in customs if block is not None]
-        self._start, self._stop = array.priors.start[self.parameters], array.priors.stop[self.parameters]
-        self._moves = Moves(self._blocks, self._start, self._stop, shared)
+        self._custom: list[list[CustomPrior]] = [[] for _ in blocks]
+        for prior in priors.custom:
+            if (block := touched(np.concatenate([prior.own, prior.given]))) is not None:
+                self._custom[block].append(prior)
+        self._blocks = Blocks(
+            parameters=joined(blocks, int),
+            edges=edges_of(map(len, blocks)),
+            pulsar_edges=np.searchsorted([owners[row] for row in kept], np.arange(len(blocks) + 1)),
+            has_custom=np.array([bool(own) for own in self._custom]),
+            lowest=np.array(priors.lowest, float),
+            highest=np.array(priors.highest, float),
+            slope=np.array(priors.slope, float),
+            mean=np.array(priors.mean, float),
+            precision=np.array(priors.precision, float),
+            before=np.zeros(priors.start.size),
+            likelihoods=np.zeros(len(kept)),
+        )
+        self._guided = np.zeros(len(blocks), bool)
+        if not shared:  # Where a step calls Python, the likelihood is not what it costs.
+            slow = self._likelihood.moved.laws.has_functions | self._likelihood.matrices.has_dense
+            self._guided = ~(slow | self._blocks.has_custom)
+        self._archive = np.empty((0, priors.start.size))
+        self._surrogate = Surrogate(self._likelihood, self._guided, self._archive)
+        self._callback = Callback(self._answer)
 
-    def steps(self, efforts: Array) -> Array:
-        """Return each block's mean number of steps a sweep, which its slowest parameter decides."""
-        most = np.zeros(self._count)
-        np.maximum.at(most, self._blocks, efforts[self.parameters])
-        return most * np.bincount(self._blocks)
+    def prepare(self, data: Array, tuning: Tuning) -> tuple[Proposals, Surrogates]:
+        """Return what the steps need of these data and this tuning."""
+        if not np.array_equal(tuning.archive, self._archive):
+            archive = np.array(tuning.archive, float, order="C")
+            self._surrogate = Surrogate(self._likelihood, self._guided, archive)
+            self._archive = archive
+        blocks = self._blocks
+        slowest = np.maximum.reduceat(tuning.efforts[blocks.parameters], blocks.edges[:-1])
+        proposals = Proposals(
+            steps=slowest * np.diff(blocks.edges).astype(float),
+            archive=self._archive,
+            start=np.array(self._priors.start, float),
+            stop=np.array(self._priors.stop, float),
+            redraw_share=self._redraw_share,
+        )
+        return proposals, self._surrogate.tables(data)
 
-    def update(self, theta: Array, data: Array, archive: Array, steps: Array, rng: Generator) -> None:
-        """Move this stage's entries of `theta` in place, each block by its number of `steps`."""
-        if not steps.any():
-            return
-        still = self._still(theta)
-        self._likelihood.condition(data, still, self._slots(steps > 0))
+    def update(
+        self, proposals: Proposals, surrogates: Surrogates, theta: Array, data: Array, known: Array, rng: Generator
+    ) -> None:
+        """Move this stage's entries of `theta` in place. `known` has each pulsar's log-likelihood there, or NaN."""
+        likelihood = self._likelihood
+        likelihood.theta = theta
+        model = likelihood.matrices, likelihood.still.laws, likelihood.moved.laws, self._blocks
+        self._callback.call(kernel.update, *model, proposals, surrogates, theta, data, known, rng)
 
-        def log_likelihood(point: Array, wanted: Array) -> Array:
-            each = self._likelihood.log_likelihoods(still.plus(self._moved(point)), self._slots(wanted))
-            return np.bincount(self._owners, each, self._count)
+    def _answer(self, request: int, index: int) -> float:
+        if request == Request.CUSTOM_PRIOR:
+            return sum(prior.log_density(self._likelihood.theta) for prior in self._custom[index])
+        return self._likelihood.answer(request, index)
 
-        current = np.fmax(self._log_prior(theta) + log_likelihood(theta, steps > 0), -np.inf)
-        proposal = theta.copy()
-        for step, (leaps, moves, chances) in enumerate(zip(*self._moves.draw(steps.max(), archive, rng), strict=True)):
-            here = theta[self.parameters]
-            proposal[self.parameters] = there = np.where(leaps, moves, here + moves)
-            density = self._log_prior(proposal)
-            # A leap from beyond the range of the leaps' targets has no way back.
-            one_way = np.bincount(self._blocks, leaps & ((here < self._start) | (here > self._stop)), self._count)
-            possible = (step < steps) & (density > -np.inf) & ((one_way == 0) | (current == -np.inf))
-            if not possible.any():
-                continue
-            proposal[self.parameters] = np.where(possible[self._blocks], there, here)
-            density += log_likelihood(proposal, possible)
-            accepted = possible & ((density - current > chances) | (current == -np.inf))
-            theta[self.parameters] = np.where(accepted[self._blocks], there, here)
-            current = np.where(accepted, np.fmax(density, -np.inf), current)
 
-    def _slots(self, blocks: Array) -> list[int]:
-        """Return which of the likelihood's pulsars belong to the blocks in this mask."""
-        return np.flatnonzero(blocks[self._owners]).tolist()
-
-    def _log_prior(self, theta: Array) -> Array:
-        densities = np.bincount(self._blocks, self._priors.log_densities(theta)[self.parameters], self._count)
-        for block, log_density in self._custom:
-            densities[block] += log_density(theta)
-        return densities
+def _columns_of(moved: Sequence[Term], terms: Sequence[Term]) -> dict[int, Array]:
+    """Return the columns that cannot be integrated out while these terms move, by pulsar."""
+    columns: dict[int, Array] = {}
+    for term in moved:
+        columns[term.pulsar] = np.union1d(columns.get(term.pulsar, term.columns), term.columns)
+    for term in terms:  # a dense prior cannot be integrated out in part
+        if term.dense and np.isin(term.columns, columns.get(term.pulsar, [])).any():
+            columns[term.pulsar] = np.union1d(columns[term.pulsar], term.columns)
+    return columns
 
 
 def _blocks(array: ReducedArray) -> tuple[list[list[Array]], list[Array]]:

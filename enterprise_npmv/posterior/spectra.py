@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._types import Array
+from .tables import Laws, edges_of, joined
 
 __all__ = ["Covariance", "LogLinear", "Spectra", "Term"]
 
@@ -40,37 +40,63 @@ class Covariance(NamedTuple):
     variances: Array
     blocks: list[tuple[Term, Array]]
 
-    def plus(self, other: "Covariance") -> "Covariance":
-        return Covariance(self.variances + other.variances, self.blocks + other.blocks)
-
 
 class Spectra:
     """Adds up some terms. `edges` are where each pulsar's columns begin, and where the last one's end."""
 
-    def __init__(self, terms: Sequence[Term], edges: Array, dimension: int) -> None:
-        self._size = int(edges[-1])
-        laws = [(term, term.form) for term in terms if isinstance(term.form, LogLinear)]
-        self._places = np.concatenate([np.empty(0, int), *(edges[term.pulsar] + term.columns for term, _ in laws)])
-        self._offset = np.concatenate([np.empty(0), *(law.offset for _, law in laws)])
-        slopes, start = sparse.lil_array((self._offset.size, dimension)), 0
-        for term, law in laws:
-            slopes[start : start + term.columns.size, term.parameters] = law.slopes
-            start += term.columns.size
-        self._slopes = slopes.tocsr()
-        # The pulsars share one function for a common process, so that it is called once.
-        self._functions: dict[Callable[[Array], Array], list[tuple[Term, Array]]] = {}
-        for term in terms:
+    def __init__(self, terms: Sequence[Term], edges: Array) -> None:
+        self._edges = edges
+        self._functions: list[list[Term]] = [[] for _ in edges[1:]]
+        self._latest: dict[object, tuple[bytes, Array]] = {}
+        counts = np.zeros(len(edges) - 1, int)
+        places, offsets, slopes, parameters, slope_counts = [], [], [], [], []
+        for term in sorted(terms, key=lambda term: term.pulsar):
             if not isinstance(term.form, LogLinear):
-                self._functions.setdefault(term.form, []).append((term, edges[term.pulsar] + term.columns))
+                self._functions[term.pulsar].append(term)
+                continue
+            entries, which = np.nonzero(term.form.slopes)
+            counts[term.pulsar] += term.columns.size
+            places.append(edges[term.pulsar] + term.columns)
+            offsets.append(term.form.offset)
+            slopes.append(term.form.slopes[entries, which])
+            parameters.append(term.parameters[which])
+            slope_counts.append(np.bincount(entries, minlength=term.columns.size))
+        self.laws = Laws(  # an unsigned index spares the kernel a test for counting from the end
+            entry_edges=edges_of(counts),
+            places=joined(places, int).astype(np.uint32),
+            offsets=joined(offsets),
+            slope_edges=joined([np.zeros(1, int), *slope_counts], int).cumsum().astype(np.uint32),
+            slopes=joined(slopes),
+            parameters=joined(parameters, int).astype(np.uint32),
+            has_functions=np.array([bool(own) for own in self._functions], bool),
+        )
+        self._entries = np.repeat(np.arange(counts.sum()), np.diff(self.laws.slope_edges))
 
     def __call__(self, theta: Array) -> Covariance:
-        variances = np.bincount(self._places, np.exp(self._offset + self._slopes @ theta), self._size)
-        variances, blocks = variances.astype(float, copy=False), []
-        for function, users in self._functions.items():
-            prior = function(theta[users[0][0].parameters])
-            for term, places in users:
-                if term.dense:
-                    blocks.append((term, prior))
-                else:
-                    np.add.at(variances, places, prior)
+        laws = self.laws
+        exponents = laws.offsets + np.bincount(self._entries, laws.slopes * theta[laws.parameters], laws.offsets.size)
+        variances = np.bincount(laws.places, np.exp(exponents), self._edges[-1]).astype(float, copy=False)
+        blocks = []
+        for pulsar in np.flatnonzero(laws.has_functions):
+            self.add_functions(pulsar, theta, variances)
+            blocks += self.dense_blocks(pulsar, theta)
         return Covariance(variances, blocks)
+
+    def add_functions(self, pulsar: int, theta: Array, variances: Array) -> None:
+        """Add one pulsar's variances that Python functions give."""
+        for term in self._functions[pulsar]:
+            if not term.dense:
+                np.add.at(variances[self._edges[pulsar] :], term.columns, self._evaluate(term, theta))
+
+    def dense_blocks(self, pulsar: int, theta: Array) -> list[tuple[Term, Array]]:
+        """Return one pulsar's dense terms, each with its covariance matrix."""
+        return [(term, self._evaluate(term, theta)) for term in self._functions[pulsar] if term.dense]
+
+    def _evaluate(self, term: Term, theta: Array) -> Array:
+        """Call a term's function, but only once for all the pulsars that share it."""
+        assert not isinstance(term.form, LogLinear)
+        values = theta[term.parameters]
+        latest = self._latest.get(term.form)
+        if latest is None or latest[0] != values.tobytes():
+            latest = self._latest[term.form] = values.tobytes(), term.form(values)
+        return latest[1]

@@ -13,7 +13,7 @@ __all__ = ["Tuning"]
 
 # Steps of a sweep for each parameter. Most pulsars have a flat posterior that one leap crosses, and a few have a
 # peak that takes many steps to leave. Spending the steps on those halves the cost of a draw.
-_FIRST_EFFORT, _OWN_EFFORTS, _SHARED_EFFORT = 1.0, (0.25, 5.0), 2.5
+_FIRST_EFFORT, _OWN_EFFORTS, _SHARED_EFFORT = 1.0, (0.5, 5.0), 4.0
 _QUICK = 3.0  # sweeps; an autocorrelation time below this, or below half the shared parameters', needs no more steps
 _ARCHIVE = 400  # draws, which show a posterior's shape well enough
 

@@ -1,0 +1,349 @@
+"""The sampler's inner loops, which Numba compiles: prior variances, the likelihood, and Metropolis steps.
+
+They are in one file because Numba's cache on disk notices an edit only in the file of the function that was called.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.random import Generator
+
+from .._types import Array
+from .tables import NOTHING, Blocks, Laws, Matrices, Proposals, Request, Surrogates
+
+__all__ = ["condition_all", "log_likelihood_all", "update"]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Python = Callable[[int, int], float]  # answers a `Request` about one pulsar or block
+
+_PANEL = 4  # rows that are eliminated together, so that the rest of the matrix is read a quarter as often
+_DIFFERENCE_SHARE = 0.8  # of the proposals that are no prior draws, once there are earlier draws
+_STEP_DECADES = (-2.5, -0.7)  # of the prior's width: from the best-measured amplitudes to a plateau
+_DIFFERENCE_DECADES = (-0.5, 0.15)  # around 1, which maps one mode onto another and suits two dimensions
+_SMALL_BLOCK = 2  # parameters; in a larger block a move of all at once is rarely accepted
+_JOINT_SHARE_SMALL, _JOINT_SHARE_LARGE = 0.8, 0.15
+_GUIDED_SHARE = 0.85  # the other steps ignore the surrogate, so that a chain leaves a place where that is poor
+
+
+def _compiled(function: Function, inline: str = "never") -> Function:
+    """Compile at the first call, with IEEE arithmetic in the order written."""
+    # Nothing here allocates, so Numba's runtime (NRT) is off. Its counting of references would double a step's time.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "inline": inline, "_nrt": False}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # there is no writable folder for the cache, so each process compiles for itself
+        return cast(Function, numba.njit(**options)(function))
+
+
+def _inlined(function: Function) -> Function:
+    """Compile as a part of the caller. Without its runtime, Numba lets no other function return a view."""
+    return _compiled(function, inline="always")
+
+
+# The likelihood
+
+
+@_compiled
+def _add_variances(laws: Laws, pulsar: int, theta: Array, variances: Array) -> None:
+    """Add one pulsar's power laws and free spectra to the variances of their columns."""
+    previous, variance = math.nan, math.nan
+    for entry in range(laws.entry_edges[pulsar], laws.entry_edges[pulsar + 1]):
+        exponent = laws.offsets[entry]
+        for index in range(laws.slope_edges[entry], laws.slope_edges[entry + 1]):
+            exponent += laws.slopes[index] * theta[laws.parameters[index]]
+        if exponent != previous:  # a cosine has the variance of its sine
+            previous, variance = exponent, math.exp(exponent)
+        variances[laws.places[entry]] += variance
+
+
+@_inlined
+def _square(flat: Array, start: int, size: int) -> Array:
+    return flat[start : start + size * size].reshape(size, size)
+
+
+@_compiled
+def _copy_lower(source: Array, target: Array) -> None:
+    for i in range(len(target)):
+        for j in range(i + 1):
+            target[i, j] = source[i, j]
+
+
+@_compiled
+def _eliminate(matrix: Array, variances: Array, kept: int) -> float:
+    """Integrate out all but the first `kept` columns of [[c, dᵀ], [d, G]], in place, and return ln det(I + Gφ).
+
+    This is Gaussian elimination of G + φ⁻¹ from its last row, in the lower half. It leaves the kept columns' d and G
+    under the noise of the others, and takes dᵀ(G + φ⁻¹)⁻¹d from c.
+    """
+    log_determinant = 0.0
+    for last in range(len(matrix) - 1, kept, -_PANEL):
+        first = max(last - _PANEL, kept) + 1
+        determinant = 1.0
+        for k in range(last, first - 1, -1):
+            variance = NOTHING if variances[k - 1] < NOTHING else variances[k - 1]
+            pivot = matrix[k, k] + 1 / variance
+            if not 0 < pivot * variance < math.inf:  # a prior too wide for double precision; enterprise fails too
+                return math.inf
+            determinant *= pivot * variance
+            matrix[k, k] = 1 / pivot
+            for i in range(first, k):
+                share = matrix[k, i] * matrix[k, k]
+                for j in range(i + 1):
+                    matrix[i, j] -= share * matrix[k, j]
+        log_determinant += math.log(determinant)
+        _subtract_panel(matrix, first, last)
+    return log_determinant
+
+
+@_compiled
+def _subtract_panel(matrix: Array, first: int, last: int) -> None:
+    """Eliminate the rows from `first` to `last`, whose diagonal holds the inverse pivots, from all rows before them."""
+    if last - first + 1 < _PANEL:
+        for k in range(first, last + 1):
+            for i in range(first):
+                share = matrix[k, i] * matrix[k, k]
+                for j in range(i + 1):
+                    matrix[i, j] -= share * matrix[k, j]
+        return
+    a, b, c, d = matrix[first], matrix[first + 1], matrix[first + 2], matrix[first + 3]
+    for i in range(first):
+        row = matrix[i]
+        sa, sb, sc, sd = a[i] * a[first], b[i] * b[first + 1], c[i] * c[first + 2], d[i] * d[first + 3]
+        for j in range(i + 1):
+            row[j] -= sa * a[j] + sb * b[j] + sc * c[j] + sd * d[j]
+
+
+@_compiled
+def _condition(matrices: Matrices, still: Laws, pulsar: int, theta: Array, data: Array, python: Python) -> None:
+    """Take one pulsar's data, and integrate out the columns that are not kept."""
+    start, stop, kept = matrices.edges[pulsar], matrices.edges[pulsar + 1], matrices.kept[pulsar]
+    for place in range(start, stop):
+        matrices.variances[place] = 0
+    _add_variances(still, pulsar, theta, matrices.variances)
+    if still.has_functions[pulsar]:
+        python(Request.STILL_VARIANCES.value, pulsar)
+    for place in range(start, start + kept):
+        matrices.still_variances[place] = matrices.variances[place]
+
+    reduced = _square(matrices.reduced, matrices.reduced_edges[pulsar], kept + 1)
+    work = reduced if kept == stop - start else _square(matrices.work, 0, stop - start + 1)
+    _copy_lower(_square(matrices.whole, matrices.whole_edges[pulsar], len(work)), work)
+    for row in range(1, len(work)):
+        work[row, 0] = data[matrices.sources[start + row - 1]]
+    if len(work) > len(reduced):
+        if matrices.has_dense[pulsar]:
+            python(Request.WHITEN_OTHERS.value, pulsar)
+        log_determinant = _eliminate(work, matrices.variances[start:stop], kept)
+        work[0, 0] += log_determinant
+        _copy_lower(work, reduced)
+
+
+@_inlined
+def _set_variances(matrices: Matrices, moved: Laws, pulsar: int, theta: Array) -> Array:
+    """Return the variances of one pulsar's kept columns, without those of moved Python functions."""
+    start = matrices.edges[pulsar]
+    stop = start + matrices.kept[pulsar]
+    for place in range(start, stop):
+        matrices.variances[place] = matrices.still_variances[place]
+    _add_variances(moved, pulsar, theta, matrices.variances)
+    return matrices.variances[start:stop]
+
+
+@_compiled
+def _log_likelihood(matrices: Matrices, moved: Laws, pulsar: int, theta: Array, python: Python) -> float:
+    """Return ½ dᵀ(G + φ⁻¹)⁻¹d − ½ ln det(I + Gφ) over all columns of a conditioned pulsar."""
+    variances = _set_variances(matrices, moved, pulsar, theta)
+    if moved.has_functions[pulsar]:
+        python(Request.MOVED_VARIANCES.value, pulsar)
+    work = _square(matrices.work, 0, len(variances) + 1)
+    _copy_lower(_square(matrices.reduced, matrices.reduced_edges[pulsar], len(work)), work)
+    if matrices.has_dense[pulsar]:
+        python(Request.WHITEN_KEPT.value, pulsar)
+    log_determinant = _eliminate(work, variances, 0)
+    total = -(work[0, 0] + log_determinant) / 2
+    return total if total < math.inf else -math.inf
+
+
+@_compiled
+def condition_all(matrices: Matrices, still: Laws, theta: Array, data: Array, python: Python) -> None:
+    for pulsar in range(len(matrices.kept)):
+        _condition(matrices, still, pulsar, theta, data, python)
+
+
+@_compiled
+def log_likelihood_all(matrices: Matrices, moved: Laws, theta: Array, python: Python) -> float:
+    total = 0.0
+    for pulsar in range(len(matrices.kept)):
+        total += _log_likelihood(matrices, moved, pulsar, theta, python)
+    return total
+
+
+@_compiled
+def _log_surrogate(surrogates: Surrogates, pulsar: int, variances: Array) -> float:
+    """Return the log-likelihood of a pulsar's modes as if they were independent, which they are at one spectrum."""
+    start, stop = surrogates.mode_edges[pulsar], surrogates.mode_edges[pulsar + 1]
+    weights = surrogates.weights[surrogates.weight_edges[pulsar] : surrogates.weight_edges[pulsar + 1]]
+    columns = surrogates.columns[surrogates.column_edges[pulsar] : surrogates.column_edges[pulsar + 1]]
+    weights = weights.reshape(len(columns), stop - start)
+    totals, powers = surrogates.work[start:stop], surrogates.powers[start:stop]
+    for mode in range(len(totals)):
+        totals[mode] = 1
+    for row in range(len(columns)):
+        variance = variances[columns[row]]
+        for mode in range(len(totals)):
+            totals[mode] += weights[row, mode] * variance
+    misfit, product = 0.0, 1.0
+    for mode in range(len(totals)):
+        misfit += powers[mode] / totals[mode]
+        product *= totals[mode]
+        if product > 1e100:  # logarithms are dear, so take one only before the product overflows
+            misfit += math.log(product)
+            product = 1.0
+    return -(misfit + math.log(product)) / 2
+
+
+# Metropolis steps
+
+
+@_compiled
+def _log_prior(blocks: Blocks, block: int, theta: Array) -> float:
+    """Return the log density of a block's parameters, without their custom priors."""
+    total = 0.0
+    for parameter in blocks.parameters[blocks.edges[block] : blocks.edges[block + 1]]:
+        value = theta[parameter]
+        if not blocks.lowest[parameter] <= value <= blocks.highest[parameter]:
+            return -math.inf
+        total += blocks.slope[parameter] * value
+        total -= blocks.precision[parameter] * (value - blocks.mean[parameter]) ** 2 / 2
+    return total
+
+
+@_compiled
+def _log_uniform(decades: tuple[float, float], rng: Generator) -> float:
+    return math.exp(math.log(10) * (decades[0] + (decades[1] - decades[0]) * rng.random()))
+
+
+@_compiled
+def _propose(blocks: Blocks, proposals: Proposals, block: int, theta: Array, rng: Generator) -> bool:
+    """Change a block of `theta` by a symmetric proposal, and return whether the move back is possible."""
+    start, stop = blocks.edges[block], blocks.edges[block + 1]
+    size = stop - start
+    if rng.random() >= (_JOINT_SHARE_SMALL if size <= _SMALL_BLOCK else _JOINT_SHARE_LARGE):
+        start += int(rng.random() * size)
+        stop = start + 1
+    shrink = math.sqrt(min(_SMALL_BLOCK / (stop - start), 1.0))
+    archive, possible = proposals.archive, True
+
+    if rng.random() < proposals.redraw_share:  # anywhere in the prior's range
+        for parameter in blocks.parameters[start:stop]:
+            low, high = proposals.start[parameter], proposals.stop[parameter]
+            possible &= low <= theta[parameter] <= high
+            theta[parameter] = low + (high - low) * rng.random()
+    elif len(archive) > 1 and rng.random() < _DIFFERENCE_SHARE:  # differential evolution (ter Braak and Vrugt 2008)
+        scale = shrink * _log_uniform(_DIFFERENCE_DECADES, rng)
+        first = int(rng.random() * len(archive))
+        second = int(rng.random() * len(archive))
+        for parameter in blocks.parameters[start:stop]:
+            theta[parameter] += scale * (archive[first, parameter] - archive[second, parameter])
+    else:  # a Gaussian step of random size
+        scale = shrink * _log_uniform(_STEP_DECADES, rng)
+        for parameter in blocks.parameters[start:stop]:
+            theta[parameter] += scale * (proposals.stop[parameter] - proposals.start[parameter]) * rng.standard_normal()
+    return possible
+
+
+@_compiled
+def _copy_block(blocks: Blocks, block: int, source: Array, target: Array) -> None:
+    for parameter in blocks.parameters[blocks.edges[block] : blocks.edges[block + 1]]:
+        target[parameter] = source[parameter]
+
+
+@_compiled
+def _accepts(log_ratio: float, rng: Generator) -> bool:
+    return log_ratio >= 0 or rng.random() < math.exp(log_ratio)
+
+
+@_compiled
+def _walk(
+    matrices: Matrices,
+    moved: Laws,
+    blocks: Blocks,
+    proposals: Proposals,
+    surrogates: Surrogates,
+    block: int,
+    theta: Array,
+    rng: Generator,
+) -> float:
+    """Propose by Metropolis steps on the surrogate posterior (Liu 2001, section 9.4.3) of a block of one pulsar.
+
+    Return the log ratio of the chances of the way back and the way there, or −∞ if the walk did not move.
+    """
+    pulsar = blocks.pulsar_edges[block]
+    first = _log_prior(blocks, block, theta)
+    first += _log_surrogate(surrogates, pulsar, _set_variances(matrices, moved, pulsar, theta))
+    current = first
+    for _ in range(surrogates.walk_lengths[block]):
+        _copy_block(blocks, block, theta, surrogates.before)
+        possible = _propose(blocks, proposals, block, theta, rng)
+        proposed = _log_prior(blocks, block, theta) if possible else -math.inf
+        if proposed > -math.inf:
+            proposed += _log_surrogate(surrogates, pulsar, _set_variances(matrices, moved, pulsar, theta))
+        if _accepts(proposed - current, rng):
+            current = proposed
+        else:
+            _copy_block(blocks, block, surrogates.before, theta)
+    return first - current if current != first else -math.inf
+
+
+@_compiled
+def update(
+    matrices: Matrices,
+    still: Laws,
+    moved: Laws,
+    blocks: Blocks,
+    proposals: Proposals,
+    surrogates: Surrogates,
+    theta: Array,
+    data: Array,
+    known: Array,
+    rng: Generator,
+    python: Python,
+) -> None:
+    """Give each block its Metropolis steps, in place. `known` has each pulsar's log-likelihood at `theta`, or NaN."""
+    for block in range(len(proposals.steps)):
+        steps = int(proposals.steps[block] + rng.random())
+        if steps == 0:
+            continue
+        pulsars = range(blocks.pulsar_edges[block], blocks.pulsar_edges[block + 1])
+        current = _log_prior(blocks, block, theta)
+        if blocks.has_custom[block]:
+            current += python(Request.CUSTOM_PRIOR.value, block)
+        for pulsar in pulsars:
+            _condition(matrices, still, pulsar, theta, data, python)
+            if math.isnan(known[matrices.rows[pulsar]]):
+                known[matrices.rows[pulsar]] = _log_likelihood(matrices, moved, pulsar, theta, python)
+            current += known[matrices.rows[pulsar]]
+
+        for _ in range(steps):
+            _copy_block(blocks, block, theta, blocks.before)
+            lost = not current > -math.inf  # a chain that starts where the posterior is zero takes any way out
+            if surrogates.walk_lengths[block] and not lost and rng.random() < _GUIDED_SHARE:
+                log_hastings = _walk(matrices, moved, blocks, proposals, surrogates, block, theta, rng)
+            else:
+                log_hastings = 0.0 if _propose(blocks, proposals, block, theta, rng) or lost else -math.inf
+            proposed = _log_prior(blocks, block, theta) if log_hastings > -math.inf else -math.inf
+            if blocks.has_custom[block] and proposed > -math.inf:
+                proposed += python(Request.CUSTOM_PRIOR.value, block)
+            allowed = proposed > -math.inf
+            if allowed:
+                for pulsar in pulsars:
+                    blocks.likelihoods[pulsar] = _log_likelihood(matrices, moved, pulsar, theta, python)
+                    proposed += blocks.likelihoods[pulsar]
+            if allowed and (lost or _accepts(proposed - current + log_hastings, rng)):
+                current = proposed
+                for pulsar in pulsars:
+                    known[matrices.rows[pulsar]] = blocks.likelihoods[pulsar]
+            else:
+                _copy_block(blocks, block, blocks.before, theta)

@@ -4,11 +4,12 @@ import os
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ._progress import progress_bar
 from .io.paper import read_deflection
-from .plots import plot_roc, plot_roc_ratio
+from .plots import new_figure, plot_roc, plot_roc_ratio
 from .theory import FIVE_SIGMA, Hypotheses, RocCurve, toy_model
 
 __all__ = ["nanograv_figure", "nanograv_hypotheses", "toy_figure"]
@@ -35,15 +36,15 @@ def toy_figure(figure: Figure | None = None) -> Figure:
     --------
     >>> toy_figure().savefig("roc_toy.pdf")
     """
-    figure = Figure(figsize=(14, 4), layout="constrained") if figure is None else figure
-    linear, logarithmic, ratios = figure.subplots(1, 3)
+    figure, (linear, logarithmic, ratios) = _panels(
+        figure, 3, "Toy model: 67 pulsars, one complex number each, CURN null"
+    )
     toy = toy_model()
     curves = [toy.roc("np", _FAPS), toy.roc("npmv", _FAPS), _envelope(toy, _TUNING), toy.roc("dfcc", _FAPS)]
     areas = {name: f"area {toy.auc(name):.4f}" for name in ("np", "npmv", "dfcc")}
     plot_roc(curves, linear, log=False, notes=areas)
     plot_roc(curves, logarithmic, notes=_at_five_sigma(curves))
     plot_roc_ratio(curves, ratios)
-    figure.suptitle("Toy model: 67 pulsars, one complex number each, CURN null")
     return figure
 
 
@@ -88,14 +89,22 @@ def nanograv_figure(hypotheses: Hypotheses, npcc: bool = False, figure: Figure |
     --------
     >>> nanograv_figure(nanograv_hypotheses("Bmatrix.npy.gz")).savefig("roc_nanograv.pdf")
     """
-    figure = Figure(figsize=(10, 4), layout="constrained") if figure is None else figure
+    figure, (probabilities, ratios) = _panels(figure, 2, "NANOGrav 15-year model, CURN null, noise known")
     names = ("np", "npmv", "npcc", "dfcc") if npcc else ("np", "npmv", "dfcc")
     curves = [hypotheses.roc(name, _FAPS) for name in names]
-    probabilities, ratios = figure.subplots(1, 2)
     plot_roc(curves, probabilities, notes=_at_five_sigma(curves))
     plot_roc_ratio(curves, ratios)
-    figure.suptitle("NANOGrav 15-year model, CURN null, noise known")
     return figure
+
+
+def _panels(figure: Figure | None, count: int, title: str) -> tuple[Figure, list[Axes]]:
+    """Return a journal's figure and its panels, or the user's figure with the panels in a row."""
+    if figure is None:
+        figure = new_figure(count)
+    else:
+        figure.subplots(1, count)
+    figure.suptitle(title, fontsize="medium")
+    return figure, figure.axes[-count:]
 
 
 def _at_five_sigma(curves: Sequence[RocCurve]) -> dict[str, str]:

@@ -9,7 +9,7 @@ from .._validation import check_count
 from ..pairs.patterns import legendre_coefficients, legendre_degree
 from ..results.correlations import BinnedCorrelations, PatternFit
 from ..theory.correlations import PATTERNS
-from .style import MEASURED, axes, errors_note, legend_on_top, pattern_title
+from .style import POINTS, axes, errors_note, ink, legend_on_top, misfit_note, pattern_title
 
 __all__ = ["plot_binned", "plot_correlations", "plot_legendre"]
 
@@ -31,19 +31,21 @@ def plot_binned(binned: BinnedCorrelations, ax: Axes | None = None) -> Axes:
     --------
     >>> plot_binned(stat.pairs(params).binned(15))
     """
-    ax, degrees, count = axes(ax), np.degrees(binned.angles), binned.degrees_of_freedom
+    ax = axes(ax)
+    degrees = np.degrees(binned.angles)
+    count = binned.degrees_of_freedom
     _angle_axes(ax)
     if binned.orf in PATTERNS:
         _draw_pattern(ax, binned.orf)
     else:
-        ax.plot(degrees, binned.expected, "k_--", label=pattern_title(binned.orf))
+        ax.plot(degrees, binned.expected, "_--", color=ink(), label=pattern_title(binned.orf))
     label = f"{binned.counts.sum():,} pairs, {errors_note(binned)}"
-    ax.errorbar(degrees, binned.values, binned.errors, fmt="o", capsize=2, color=MEASURED, label=label)
+    ax.errorbar(degrees, binned.values, binned.errors, label=label, **POINTS)
     test = (
         f"$\\chi^2$ = {binned.chi_squared:.1f} for {count} bin{'s' * (count > 1)}, nominal $p$ = {binned.p_value:.2g}"
     )
     test = f"Mean {test}" if hasattr(binned, "rows") else test
-    legend_on_top(ax, 1, title=test)
+    legend_on_top(ax, 1, title=test + misfit_note(binned))
     return ax
 
 
@@ -70,17 +72,15 @@ def plot_legendre(fit: PatternFit, ax: Axes | None = None) -> Axes:
         raise ValueError(
             "plot_legendre needs a fit of Legendre polynomials alone, such as ['legendre_0', 'legendre_1']"
         )
-    ax, orf = axes(ax), fit.orf if fit.orf in PATTERNS else "hd"
+    ax = axes(ax)
+    orf = fit.orf if fit.orf in PATTERNS else "hd"
     ax.axhline(0, color="0.7", linewidth=0.8)
-    ax.plot(
-        degrees, legendre_coefficients(orf, degrees), "ks", fillstyle="none", markersize=9, label=pattern_title(orf)
-    )
-    ax.errorbar(
-        degrees, fit.amplitudes, fit.errors, fmt="o", capsize=2, color=MEASURED, label=f"Fit, {errors_note(fit)}"
-    )
+    expected = legendre_coefficients(orf, degrees)
+    ax.plot(degrees, expected, "s", color=ink(), fillstyle="none", markersize=8, label=pattern_title(orf))
+    ax.errorbar(degrees, fit.amplitudes, fit.errors, label=f"Fit, {errors_note(fit)}", **POINTS)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlim=(min(degrees) - 0.5, max(degrees) + 0.5), xlabel="Degree $\\ell$", ylabel="Legendre coefficient")
-    legend_on_top(ax, 1)
+    legend_on_top(ax, 1, misfit_note(fit))
     return ax
 
 
@@ -111,15 +111,16 @@ def plot_correlations(
     """
     if not 0 < squared_amplitude < np.inf:
         raise ValueError(f"squared_amplitude must be positive, not {squared_amplitude!r}; use 10**(2 * log10_A)")
-    ax, weights = axes(ax), (squared_amplitude / sig) ** 2
+    ax = axes(ax)
+    weights = (squared_amplitude / sig) ** 2
     groups = np.array_split(np.argsort(xi), min(check_count(bins, "bins"), len(xi)))
     angles, means = (np.array([np.average(x[group], weights=weights[group]) for group in groups]) for x in (xi, rho))
     errors = [weights[group].sum() ** -0.5 for group in groups]
     _angle_axes(ax)
     _draw_pattern(ax, "hd")
     label = f"{len(xi):,} pairs, taken as independent"
-    ax.errorbar(np.degrees(angles), means / squared_amplitude, errors, fmt="o", capsize=2, color=MEASURED, label=label)
-    ax.legend(fontsize="small")
+    ax.errorbar(np.degrees(angles), means / squared_amplitude, errors, label=label, **POINTS)
+    legend_on_top(ax, 1)
     return ax
 
 
@@ -130,4 +131,4 @@ def _angle_axes(ax: Axes) -> None:
 
 def _draw_pattern(ax: Axes, orf: str) -> None:
     grid = np.linspace(0, 180, 181)
-    ax.plot(grid, PATTERNS[orf](np.cos(np.radians(grid))), color="k", linestyle="--", label=pattern_title(orf))
+    ax.plot(grid, PATTERNS[orf](np.cos(np.radians(grid))), color=ink(), linestyle="--", label=pattern_title(orf))

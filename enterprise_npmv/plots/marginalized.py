@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from scipy import special
 
 from .._types import Array
@@ -69,7 +70,8 @@ def _each(runs: Runs) -> list[MarginalizedDetection]:
 def _histogram(ax: Axes, run: MarginalizedDetection, numbers: Array, mean: float, note: str) -> None:
     colour = COLOURS[run.statistic]
     label = f"{run.statistic.upper()}: {note}"
-    ax.hist(numbers, bins="sqrt", density=True, histtype="stepfilled", alpha=0.45, color=colour)
+    outline = {"facecolor": to_rgba(colour, 0.25), "edgecolor": colour, "linestyle": DASHES[run.statistic]}
+    ax.hist(numbers, bins="sqrt", density=True, histtype="stepfilled", **outline)
     ax.axvline(mean, color=colour, linestyle=DASHES[run.statistic], label=label)
 
 
@@ -77,5 +79,5 @@ def _finish(ax: Axes, runs: Runs, quantity: str) -> Axes:
     ax.set(xlabel=quantity, ylabel="Density of posterior draws")
     nulls = sorted({NULLS.get(run.settings.get("null", ""), "") for run in _each(runs)} - {""})
     title = f"Under the {' and the '.join(nulls)}" if nulls else ""
-    legend_on_top(ax, 1, title=(title + misfit_note(*_each(runs))).strip() or None)
+    legend_on_top(ax, 1, title + misfit_note(*_each(runs)))
     return ax

@@ -10,7 +10,7 @@ from .._validation import check_probability
 from ..results.empirical import EmpiricalNull, binomial_interval
 from ..theory import FIVE_SIGMA, Hypotheses
 from ..theory.blocks import block_slices
-from .style import COLOURS, NULLS, OBSERVED, THRESHOLD, axes, legend_on_top, misfit_note, threshold_label
+from .style import COLOURS, NULLS, THRESHOLD, axes, ink, legend_on_top, misfit_note, threshold_label
 
 __all__ = ["plot_null"]
 
@@ -58,11 +58,15 @@ def plot_null(
     >>> test = stat.detect(params, "npmv")
     >>> plot_null(stat.hypotheses(params), "npmv", test.value)
     """
-    fap, name = check_probability(fap, "fap"), statistic.lower()
-    distribution, title = hypotheses.null_distribution(name, fap), _null_title(hypotheses, null)
+    fap = check_probability(fap, "fap")
+    name = statistic.lower()
+    distribution = hypotheses.null_distribution(name, fap)
+    title = _null_title(hypotheses, null)
     if empirical is not None and empirical.statistic != name:
         raise ValueError(f"empirical holds samples of {empirical.statistic!r}, and the plot is of {name!r}")
-    ax, mean, width = axes(ax), distribution.mean(), distribution.std()
+    ax = axes(ax)
+    mean = distribution.mean()
+    width = distribution.std()
 
     def exact(values: Any) -> Any:
         return distribution.sf(mean + width * values)
@@ -79,13 +83,11 @@ def plot_null(
     ax.semilogy(values, special.ndtr(-values), color="0.5", linestyle="--", label="Gaussian")
     if empirical is not None:
         _draw_samples(ax, empirical)
-    ax.axvline(value, color=OBSERVED, label=f"Observed: exact $p$ = {exact(value):.2g}")
+    ax.axvline(value, color=ink(), label=f"Observed: exact $p$ = {exact(value):.2g}")
     ax.axhline(fap, label=threshold_label(fap), **THRESHOLD)
     ax.set(xlim=values[[0, -1]], ylim=(floor, 1.5), xlabel=f"{name.upper()} value (unit null variance)")
     ax.set_ylabel("Chance of a larger value")
-    legend_on_top(ax, title=f"{name.upper()} under {title}{misfit_note(empirical)}")
-    ax.set_yticks([tick for tick in ax.get_yticks() if floor <= tick <= 1])  # no chance lies beside the legend
-    ax.set_yticks([tick for tick in ax.get_yticks(minor=True) if floor <= tick <= 1], minor=True)
+    legend_on_top(ax, title=f"{name.upper()} under {title}{misfit_note(empirical)}", highest_tick=1, by_length=True)
     return ax
 
 
@@ -100,10 +102,12 @@ def _null_title(hypotheses: Hypotheses, null: str | None) -> str:
 
 
 def _draw_samples(ax: Axes, empirical: EmpiricalNull) -> None:
-    samples, count = np.sort(empirical.samples), empirical.samples.size
+    samples = np.sort(empirical.samples)
+    count = samples.size
     relation = "=" if empirical.exceedances else "$\\leq$"
     label = f"{count:,} {empirical.method.split('_')[-1]}s: $p$ {relation} {empirical.p_value:.2g}"
-    ax.step(samples, np.arange(count, 0, -1) / count, where="pre", color=_SAMPLES, linewidth=1, label=label)
+    ax.step(samples, np.arange(count, 0, -1) / count, where="pre", color=_SAMPLES, linewidth=0.7, label=label)
     hits = np.unique(np.geomspace(1, count, _BAND_POINTS).round().astype(int))[::-1]
-    steps, (low, high) = samples[count - hits], binomial_interval(hits, count, _BAND)
+    steps = samples[count - hits]
+    low, high = binomial_interval(hits, count, _BAND)
     ax.fill_between(steps, low, high, step="pre", color=_SAMPLES, alpha=0.2, linewidth=0, label=f"{_BAND:.0%} band")

@@ -1,7 +1,6 @@
 """Detection probability against false-alarm probability."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +8,7 @@ from matplotlib.ticker import LogLocator
 
 from .._validation import check_probability
 from ..theory import FIVE_SIGMA, RocCurve
-from .style import COLOURS, DASHES, THRESHOLD, axes, threshold_label
+from .style import COLOURS, DASHES, THRESHOLD, axes, legend_on_top, threshold_label
 
 __all__ = ["plot_roc", "plot_roc_ratio"]
 
@@ -44,7 +43,8 @@ def plot_roc(
     --------
     >>> plot_roc([hypotheses.roc(name) for name in ("dfcc", "npmv")], fap=1e-3)
     """
-    ax, curves = axes(ax), [curves] if isinstance(curves, RocCurve) else curves
+    ax = axes(ax)
+    curves = [curves] if isinstance(curves, RocCurve) else curves
     for curve in curves:
         name = curve.statistic
         label = f"{name.upper()}: {notes[name]}" if notes and name in notes else name.upper()
@@ -60,7 +60,7 @@ def plot_roc(
     else:
         ax.plot([0, 1], [0, 1], color="0.7", linewidth=0.8, label="Chance")
         ax.set(xlim=(0, 1), ylim=(0, 1.01))
-    return _finish(ax, "Detection probability", "lower right")
+    return _finish(ax, "Detection probability", highest_tick=1)
 
 
 def plot_roc_ratio(
@@ -93,10 +93,11 @@ def plot_roc_ratio(
         raise ValueError("the curves must share their false-alarm probabilities; give `roc` the same faps for each")
     ax = axes(ax)
     for curve in curves:
-        name, ratio = curve.statistic, curve.detection_probability / base.detection_probability
+        name = curve.statistic
+        ratio = curve.detection_probability / base.detection_probability
         ax.plot(curve.fap, ratio, color=COLOURS[name], linestyle=DASHES[name], label=name.upper())
     _false_alarm_axis(ax, curves, fap)
-    return _finish(ax, f"Detection probability / {baseline.upper()}'s", "best")
+    return _finish(ax, f"Detection probability / {baseline.upper()}'s")
 
 
 def _false_alarm_axis(ax: Axes, curves: Sequence[RocCurve], fap: float) -> None:
@@ -106,8 +107,7 @@ def _false_alarm_axis(ax: Axes, curves: Sequence[RocCurve], fap: float) -> None:
         ax.axvline(fap, label=threshold_label(fap), **THRESHOLD)
 
 
-def _finish(ax: Axes, quantity: str, corner: Literal["lower right", "best"]) -> Axes:
+def _finish(ax: Axes, quantity: str, highest_tick: float | None = None) -> Axes:
     ax.set(xlabel="False-alarm probability", ylabel=quantity)
-    ax.grid(alpha=0.25)
-    ax.legend(loc=corner, fontsize="small")
+    legend_on_top(ax, 4, highest_tick=highest_tick)
     return ax

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from ..results.correlations import Spectrum
-from .style import MEASURED, axes, errors_note, legend_on_top, pattern_title
+from .style import MEASURED, POINTS, axes, errors_note, ink, legend_on_top, misfit_note, pattern_title
 
 __all__ = ["plot_spectrum"]
 
@@ -31,15 +31,17 @@ def plot_spectrum(spectrum: Spectrum, ax: Axes | None = None) -> Axes:
     --------
     >>> plot_spectrum(stat.spectrum(params))
     """
-    ax, frequencies = axes(ax), spectrum.frequencies / _NANOHERTZ
-    power, errors, positive = spectrum.power, spectrum.errors, spectrum.power > 0
-    ax.loglog(frequencies, spectrum.model_power, "k--" if frequencies.size > 1 else "k_", label="The model's spectrum")
-    label = f"{'Narrowband' if spectrum.narrowband else 'Broadband'}, {errors_note(spectrum)}"
-    ax.errorbar(
-        frequencies[positive], power[positive], errors[positive], fmt="o", capsize=2, color=MEASURED, label=label
+    ax = axes(ax)
+    frequencies = spectrum.frequencies / _NANOHERTZ
+    power, errors = spectrum.power, spectrum.errors
+    positive = power > 0
+    ax.loglog(
+        frequencies, spectrum.model_power, "--" if power.size > 1 else "_", color=ink(), label="The model's spectrum"
     )
+    label = f"{'Narrowband' if spectrum.narrowband else 'Broadband'}, {errors_note(spectrum)}"
+    ax.errorbar(frequencies[positive], power[positive], errors[positive], label=label, **POINTS)
     if not positive.all():
-        label = "Negative estimate, drawn at twice its error"
+        label = "Negative, drawn at twice its error"
         ax.plot(frequencies[~positive], 2 * errors[~positive], "v", fillstyle="none", color=MEASURED, label=label)
     # A model far below the errors must not squeeze the measurements into a corner.
     lowest = np.concatenate([power[positive], errors, np.maximum(spectrum.model_power, errors.min() / 100)]).min()
@@ -48,5 +50,5 @@ def plot_spectrum(spectrum: Spectrum, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter("")
     ax.set(xlabel="Frequency (nHz)", ylabel="Correlated power (s$^2$)")
-    legend_on_top(ax, 1, title=f"{pattern_title(spectrum.orf)} correlations")
+    legend_on_top(ax, 1, title=f"{pattern_title(spectrum.orf)} correlations{misfit_note(spectrum)}")
     return ax

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 from scipy import special
 
 from ..results.base import SavedResult
 from ..results.correlations import CorrelationResult
+from .figure import COLUMN, MISFIT, MISFIT_STYLE, PANEL_HEIGHT, JournalFigure, is_default
 
 __all__ = [
     "COLOURS",
@@ -14,23 +17,30 @@ __all__ = [
     "MEASURED",
     "NULLS",
     "OBSERVED",
+    "POINTS",
     "THRESHOLD",
     "axes",
     "errors_note",
+    "ink",
     "legend_on_top",
     "misfit_note",
     "pattern_title",
     "threshold_label",
 ]
 
-# Colours that readers with any common colour blindness can tell apart, and a dash pattern for print.
+# Colours that readers with any common colour blindness can tell apart, and dashes that tell them apart in grey.
 COLOURS = {"df": "#CC79A7", "dfcc": "#E69F00", "npmv": "#0072B2", "np": "#009E73", "npcc": "#D55E00"}
 DASHES: dict[str, Any] = {"df": (0, (6, 1, 1, 1, 1, 1)), "dfcc": "--", "npmv": "-", "np": "-.", "npcc": ":"}
 MEASURED = "#0072B2"
+POINTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 2, "color": MEASURED}
 OBSERVED = "black"  # no statistic's colour
 THRESHOLD: dict[str, Any] = {"color": "0.4", "linestyle": ":", "linewidth": 1}
 
-_LEGEND_ROOM = 1.25  # of its height: its margins, and what a layout engine may later take from the axes
+_LEGEND_ROOM = 1.1  # of its height: what a layout engine may later take from the axes
+_LEGEND_WIDTH = 0.93  # the most of the axes' width, and of their height
+_LEGEND_HEIGHT = 0.45
+_SHRINK = 0.84  # takes the default 8.3 points to 7, the least that journals ask for
+_COMPACT = {"columnspacing": 0.8, "handlelength": 1.8, "handletextpad": 0.5, "labelspacing": 0.3, "borderaxespad": 0.3}
 
 NULLS = {"curn": "CURN null", "no_gwb": "no-GWB null"}
 _PATTERNS = {
@@ -45,38 +55,85 @@ _PATTERNS = {
 
 
 def axes(ax: Axes | None) -> Axes:
+    """Return these axes, or new ones of a journal's column, unless the user's style has a size of its own."""
     if ax is not None:
         return ax
     from matplotlib import pyplot  # only a new figure needs a backend
 
-    return pyplot.subplots(layout="constrained")[1]
+    size = (COLUMN, PANEL_HEIGHT) if is_default("figure.figsize") else None
+    return pyplot.figure(figsize=size, layout="constrained", FigureClass=JournalFigure).add_subplot()
+
+
+def ink() -> Any:
+    """Return the colour of text in the user's style: black, unless the background is dark."""
+    return matplotlib.rcParams["text.color"]
 
 
 def errors_note(result: CorrelationResult) -> str:
-    """Say what a result's error bars hold, and if they cannot be trusted."""
+    """Say what a result's error bars hold."""
     note = "with pair covariance" if result.pair_covariance else "without pair covariance"
-    note += f", over {result.rows.size:,} draws" if hasattr(result, "rows") else ""
-    return note + misfit_note(result)
+    return note + (f",\nover {result.rows.size:,} draws" if hasattr(result, "rows") else "")
 
 
 def misfit_note(*results: SavedResult | None) -> str:
-    """Return a further line for a legend if the noise model of any result does not fit, and else nothing."""
+    """Return a further line for a legend's title if the noise model of any result does not fit, and else nothing."""
     failed = any(result and result.fit and not result.fit.passed for result in results)
-    return "\nThe noise model does not fit" if failed else ""
+    return f"\n{MISFIT}" if failed else ""
 
 
-def legend_on_top(ax: Axes, columns: int = 2, title: str | None = None) -> None:
-    """Put the legend in a strip of its own above the data, and end the vertical lines below it."""
-    compact: dict[str, Any] = {"fontsize": "small", "columnspacing": 0.8, "handlelength": 1.6, "handletextpad": 0.5}
-    legend = ax.legend(loc="upper center", ncols=columns, title=title, **compact)
-    below = max(1 - _LEGEND_ROOM * legend.get_window_extent().height / ax.bbox.height, 0.4)
+def legend_on_top(
+    ax: Axes, columns: int = 2, title: str | None = None, *, highest_tick: float | None = None, by_length: bool = False
+) -> None:
+    """Put the legend in a strip of its own above the data, and end the vertical lines below it.
+
+    `highest_tick` is for a probability, whose axis must not be numbered beyond 1 in that strip. `by_length` sorts
+    the entries, so that the short ones share a column.
+    """
+    figure: Any = ax.figure.figure  # the whole one, if these axes are in a subfigure
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)  # gives the axes the size that the legend must fit
+    legend = _fitted_legend(ax, columns, (title or "").strip(), by_length)
+    below = 1 - _LEGEND_ROOM * (ax.bbox.y1 - legend.get_window_extent().y0) / ax.bbox.height
     bottom, top = ax.get_ylim()
     scale = ax.yaxis.get_transform()
     low, high = scale.transform([bottom, top])
     ax.set_ylim(bottom, scale.inverted().transform([low + (high - low) / below])[0], auto=None)
+    if highest_tick is not None:
+        for minor, ticks in enumerate([ax.get_yticks(), ax.get_yticks(minor=True)]):
+            ax.set_yticks(ticks[(bottom <= ticks) & (ticks <= highest_tick)], minor=bool(minor))
     for line in ax.lines:
         if line.get_transform() is ax.get_xaxis_transform():
             line.set_ydata([0, below])
+
+
+def _fitted_legend(ax: Axes, columns: int, title: str, by_length: bool) -> Legend:
+    """Return a legend that fits the axes: in slightly smaller type if need be, or else in fewer columns."""
+    entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
+    if by_length:
+        entries.sort(key=lambda entry: len(entry[1]))
+    handles = [handle for handle, _ in entries]
+    labels = [label for _, label in entries]
+    if matplotlib.rcParams["text.usetex"]:
+        labels = [label.replace("%", r"\%") for label in labels]
+    spacing: dict[str, Any] = {name: value for name, value in _COMPACT.items() if is_default(f"legend.{name}")}
+
+    def draw(count: int, size: Any) -> tuple[Legend, float]:
+        legend = ax.legend(
+            handles, labels, loc="upper center", ncols=count, title=title, fontsize=size, title_fontsize=size, **spacing
+        )
+        legend.set_in_layout(False)
+        legend.get_title().set(multialignment="center", **(MISFIT_STYLE if MISFIT in title else {}))
+        box = legend.get_window_extent()
+        return legend, min(_LEGEND_WIDTH * ax.bbox.width / box.width, _LEGEND_HEIGHT * ax.bbox.height / box.height)
+
+    size = "small" if is_default("legend.fontsize") else None
+    rooms = {}
+    for count in range(columns, 0, -1):
+        legend, rooms[count] = draw(count, size)
+        if rooms[count] >= _SHRINK:
+            break
+    count = max(rooms, key=rooms.__getitem__)
+    return legend if rooms[count] >= 1 else draw(count, rooms[count] * legend.prop.get_size_in_points())[0]
 
 
 def pattern_title(orf: str) -> str:

@@ -73,7 +73,7 @@ def add_source(parser: argparse.ArgumentParser, *, params: bool = True, one_poin
     if params:
         source.add_argument("--params", metavar="FILE", help="the parameters' values, as JSON")
     source.add_argument("--chain", action="append", metavar="PATH", help="a posterior chain; repeat for several runs")
-    group.add_argument("--names", metavar="FILE", help="the chain's parameter names, if it has none")
+    group.add_argument("--names", metavar="FILE", help="the chain's parameter names")
     group.add_argument("--burn", type=_burn, metavar="B", help="rows, or a fraction, to drop from each run's start")
     group.add_argument("--nmodel", type=int, metavar="K", help="the model to take from a product-space chain")
 

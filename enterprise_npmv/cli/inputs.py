@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-import statistics
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -160,12 +159,18 @@ def _records(paths: list[str]) -> list[dict[str, Any]]:
 
 def _typical_values(args: argparse.Namespace, chain: npmv.Chain) -> dict[str, Any]:
     """Return the median of each column that shapes the model."""
+    import numpy as np
+
     rows = chain.usable_rows(nmodel=args.nmodel)
-    samples = chain.samples[rows[:: rows.size // _TYPICAL_ROWS + 1]]
-    columns = dict(zip(chain.names or [], samples.T, strict=False))
-    if args.model is None and chain.nmodel is not None and chain.nmodel.min() < chain.nmodel.max():
+    if chain.weights is None:
+        rows = rows[:: rows.size // _TYPICAL_ROWS + 1]
+    else:  # most rows of a nested sampler are still like the prior
+        total = np.cumsum(chain.weights[rows])
+        rows = rows[np.searchsorted(total, total[-1] * (np.arange(_TYPICAL_ROWS) + 0.5) / _TYPICAL_ROWS)]
+    columns = dict(zip(chain.names or [], chain.samples[rows].T, strict=False))
+    if args.model is None and chain.nmodel is not None and np.ptp(chain.nmodel):
         _settle_idle_columns(args, columns)
-    return {name: statistics.median(column.tolist()) for name, column in columns.items()}
+    return {name: float(np.median(column)) for name, column in columns.items()}
 
 
 def _settle_idle_columns(args: argparse.Namespace, columns: dict[str, Any]) -> None:

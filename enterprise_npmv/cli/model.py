@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from .._validation import listing
+from .._validation import MAX_MODES, check_size, listing
 from .._warn import warn
 from . import pending
 from .flags import FREE, check_limits, flag, refuse
@@ -72,7 +72,7 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
     counts = _COUNTS | {name: count for name in _COUNTS if (count := getattr(args, name)) is not None}
 
     def build(psrs: Sequence[Any], noise: dict[str, Any]) -> Model:
-        _check_size(counts["gw_frequencies"], len(psrs), args.max_modes or pending.MAX_MODES)
+        _check_size(counts["gw_frequencies"], len(psrs), args.max_modes or MAX_MODES)
         gamma = next((noise[name] for name in INDICES if name in noise), 13 / 3) if args.gamma is None else args.gamma
         gamma = None if index is not None or gamma == FREE else gamma
         own = {name: value for name, value in noise.items() if name not in INDICES}
@@ -89,7 +89,7 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
 def _check_size(frequencies: int, pulsars: int, max_modes: int) -> None:
     """Refuse a problem that is too large before its bases fill the memory."""
     try:
-        pending.check_size(2 * frequencies * pulsars, max_modes)
+        check_size(2 * frequencies * pulsars, max_modes)
     except ValueError as error:
         raise ValueError(f"{error} (--max-modes, --gw-frequencies)") from None
 

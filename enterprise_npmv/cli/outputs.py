@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,8 +13,7 @@ from typing import Any
 
 import enterprise_npmv as npmv
 
-from .._validation import listing
-from . import pending
+from .._validation import MAX_PULSARS, listing
 from .destinations import Destination
 from .inputs import Setup
 
@@ -33,7 +34,7 @@ __all__ = [
 COLUMNS = ["statistic", "value", "p-value", "sigma"]
 
 _NULLS = {"curn": "CURN null", "no_gwb": "no-GWB null"}
-_USUAL_BINS = 15
+_MOST_BINS = 15  # as NANOGrav's figure for 67 pulsars has
 _NAMED_PULSARS = 3
 
 Panel = Callable[[Any], Any]
@@ -65,7 +66,7 @@ def report_on(
     """
     stat = setup.stat
     orf = getattr(args, "orf", None)
-    title = f"{len(stat.psrlocs)} pulsars, {stat._model.basis_description} of {stat.signal!r}"
+    title = f"{len(stat.psrlocs)} pulsars, {stat.basis_description} of {stat.signal!r}"
     if orf is not None:
         title += f", {_NULLS[getattr(args, 'null', 'curn')]}, {'Hellings-Downs' if orf == 'hd' else orf} pattern"
     lines = [title, "Model:", *(f"  {line}" for line in setup.model.lines)]
@@ -78,10 +79,10 @@ def report_on(
         "model": setup.model.content,
         "from_noise_values": setup.borrowed,
         "fit": fit and asdict(fit),
-        "versions": pending.package_versions(),
+        "versions": npmv.package_versions(),
     }
     if setup.params and setup.chain is not None:
-        lines.append("At the chain's best fit, its row of the highest posterior")
+        lines.append(f"At the chain's best fit: its highest posterior, after a burn-in of {setup.chain.burn}")
         shared["best_fit"] = setup.params
     paragraphs = "\n".join([*lines, text]).split("\n\n")
     if fit is not None and not fit.passed:
@@ -125,7 +126,12 @@ def fit_ratio(fit: npmv.GoodnessOfFit) -> str:
 
 
 def default_bins(stat: npmv.OptimalStatistic) -> int:
-    return min(_USUAL_BINS, len(stat.psrlocs) * (len(stat.psrlocs) - 1) // 2)
+    """Return about as many bins as each has pairs, or fewer where pairs share their angle."""
+    for bins in range(min(_MOST_BINS, round(math.comb(len(stat.psrlocs), 2) ** 0.5)), 1, -1):
+        with suppress(ValueError):
+            stat.check_correlations(bins=bins, pair_covariance=False)
+            return bins
+    return 1
 
 
 def detection_panels(
@@ -139,7 +145,7 @@ def detection_panels(
     # Past the covariance's size limit the pairs are taken as independent, which the panel then says.
     count = len(stat.psrlocs)
     pairs = stat.pairs(params, max_pulsars=count)
-    binned = pairs.binned(default_bins(stat), pair_covariance=count <= pending.MAX_PULSARS)
+    binned = pairs.binned(default_bins(stat), pair_covariance=count <= MAX_PULSARS)
     return [*nulls, partial(plots.plot_binned, binned)]
 
 

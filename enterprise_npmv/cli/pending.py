@@ -3,33 +3,6 @@
 from types import SimpleNamespace
 from typing import Any
 
-MAX_MODES = 25_000
-MAX_PULSARS = 150
-
-
-def checkpoint_seed(path: Any) -> int | None:
-    from ..runs.checkpoint import stored_seed
-
-    return stored_seed(path)
-
-
-def package_versions() -> dict[str, str]:
-    from ..io.results import package_versions
-
-    return package_versions()
-
-
-def check_folder(folder: Any) -> None:
-    from ..io.chains import check_chain_folder
-
-    check_chain_folder(folder)
-
-
-def check_size(modes: int, max_modes: int) -> None:
-    from ..analysis import check_size
-
-    check_size(modes, max_modes)
-
 
 def describe_model(*arguments: Any, **options: Any) -> Any:
     from ..pta.default_model import build_model

@@ -44,10 +44,14 @@ class ChainRun:
             f"{rows.size} draws (seed {result.settings['seed']}) from rows {rows.min()} to {rows.max()} of "
             f"{len(self.chain.samples)}, after a burn-in of {result.burn}"
         ]
+        if self.chain.weights is not None:
+            weights = self.chain.weights[self.chain.usable_rows(nmodel=self.options["nmodel"])]
+            shares = weights / weights.sum()
+            parts.append(f"drawn by weight, with the rows worth {1 / (shares @ shares):.0f} equal ones")
         if result.fit.failed_draws:
             parts.append(f"the model does not fit at {result.fit.failed_draws} of them")
         if getattr(result, "silent_draws", 0):
-            parts.append(f"{result.silent_draws} of them have no common power")
+            parts.append(f"draws with no common power: {result.silent_draws}")
         return self.text + "; ".join(parts)
 
 
@@ -74,7 +78,7 @@ def chain_run(
 
 def new_seed(args: argparse.Namespace) -> int:
     """Return one seed for all stages of a run: the given one, else the checkpoint's, else a new one."""
-    seed = pending.checkpoint_seed(getattr(args, "checkpoint", None)) if args.seed is None else args.seed
+    seed = npmv.checkpoint_seed(getattr(args, "checkpoint", None)) if args.seed is None else args.seed
     return secrets.randbits(32) if seed is None else seed
 
 
@@ -85,7 +89,7 @@ def sampled_rows(args: argparse.Namespace) -> int:
 def sample_chain(stat: npmv.OptimalStatistic, rows: int, seed: int, executor: Executor | None = None) -> npmv.Chain:
     """Sample the noise. White noise, bases and delays, which the sampler cannot refit, stay at their noise values."""
     known = pending.match_values(stat.pta, {}, stat.signal).borrowed
-    held = stat._unsampleable()
+    held = stat.unsampleable
     if missing := [name for name in held if name not in known]:
         raise ValueError(
             f"{listing(missing)} cannot be sampled here, as white noise, bases and delays must be fixed; "

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from .._validation import check_count
 from ..checks.fit import GoodnessOfFit
 
-__all__ = ["COLUMN", "MISFIT", "MISFIT_STYLE", "PANEL_HEIGHT", "JournalFigure", "is_default", "new_figure"]
+__all__ = ["COLUMN", "MISFIT", "MISFIT_COLOUR", "PANEL_HEIGHT", "JournalFigure", "is_default", "new_figure"]
 
 # In inches, as the two-column journals of the AAS, the APS and the RAS print them.
 COLUMN = 3.4
@@ -18,7 +18,7 @@ PAGE = 7.0
 PANEL_HEIGHT = 3.0
 
 MISFIT = "The noise model does not fit"
-MISFIT_STYLE: dict[str, Any] = {"color": "#B00020", "fontweight": "bold"}
+MISFIT_COLOUR = "#D00020"
 
 _PRINT_DPI = 300
 _TRUETYPE = 42  # Matplotlib's default is Type 3, which journals and arXiv turn back
@@ -77,7 +77,7 @@ def new_figure(
         if panels > 1:
             ax.set_title(f"({letter})", loc="left", fontsize="medium")
     if fit is not None and not fit.passed:
-        figure.suptitle(f"{MISFIT} (ratio {fit.ratio:.3g})", fontsize="medium", **MISFIT_STYLE)
+        figure.suptitle(f"{MISFIT} (ratio {fit.ratio:.3g})", fontsize="medium", fontweight="bold", color=MISFIT_COLOUR)
     return figure
 
 

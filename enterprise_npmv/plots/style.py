@@ -9,7 +9,7 @@ from scipy import special
 
 from ..results.base import SavedResult
 from ..results.correlations import CorrelationResult
-from .figure import COLUMN, MISFIT, MISFIT_STYLE, PANEL_HEIGHT, JournalFigure, is_default
+from .figure import COLUMN, MISFIT, MISFIT_COLOUR, PANEL_HEIGHT, JournalFigure, is_default
 
 __all__ = [
     "COLOURS",
@@ -122,7 +122,7 @@ def _fitted_legend(ax: Axes, columns: int, title: str, by_length: bool) -> Legen
             handles, labels, loc="upper center", ncols=count, title=title, fontsize=size, title_fontsize=size, **spacing
         )
         legend.set_in_layout(False)
-        legend.get_title().set(multialignment="center", **(MISFIT_STYLE if MISFIT in title else {}))
+        legend.get_title().set(multialignment="center", **({"color": MISFIT_COLOUR} if MISFIT in title else {}))
         box = legend.get_window_extent()
         return legend, min(_LEGEND_WIDTH * ax.bbox.width / box.width, _LEGEND_HEIGHT * ax.bbox.height / box.height)
 

@@ -16,6 +16,11 @@ FIXED = "detect pulsars --params params.json"
     ("arguments", "message"),
     [
         ("detect pulsars --params absent.json", "absent.json: no such --params file"),
+        ("detect pulsars --params chain", "chain is a chain; give it as --chain"),
+        ("roc pulsars --params chain/chain_1.txt", "chain_1.txt is a chain; give it as --chain"),
+        ("empirical pulsars --params rows.csv", "rows.csv is a chain; give it as --chain"),
+        ("roc pulsars --params params.json --burn 5", "--burn: only for --chain"),
+        ("detect pulsars --params params.json --ephemeris DE440", "par and tim"),
         ("detect nowhere --params params.json", "nowhere"),
         ("detect pulsars --params noise.json", "--params lacks gw_log10_A"),
         ("detect pulsars --params noise.json --noise params.json", "look swapped"),
@@ -44,6 +49,8 @@ FIXED = "detect pulsars --params params.json"
         ("correlations pulsars --params params.json --max-pulsars 3", "max_pulsars"),
         ("correlations pulsars --max-pulsars 3", "max_pulsars"),
         ("correlations pulsars --bins 0,1,180", "is empty"),
+        ("correlations pulsars --bins 0,90,400", "--bins takes edges in degrees, from 0 to 180, and 400"),
+        ("correlations pulsars --bins 0,nan", "--bins takes edges in degrees"),
         ("correlations pulsars --legendre 20", "cannot tell these 21"),
         ("empirical pulsars --params params.json --distinct", "sky_scramble"),
         ("demo --draws 5", "only for the chain of --save"),
@@ -52,6 +59,7 @@ FIXED = "detect pulsars --params params.json"
 def test_bad_input_gives_one_line_and_fails(command, edited, monkeypatch, arguments, message):
     monkeypatch.delattr(posterior, "sample_chain")  # no refusal waits for the sampler
     edited("params.json", {"gw_gamma": None})
+    Path("rows.csv").write_text("gw_log10_A,gw_gamma\n-14,4\n-15,3\n")
     Path("deep.json").write_text("[" * 200_000 + "]" * 200_000)
     printed = command(*arguments.split(), status=1)
     (line,) = printed.err.splitlines()

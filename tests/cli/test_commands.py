@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -96,6 +97,24 @@ def test_roc(command, small, stat, tmp_path):
     for name, row in found.items():
         expected = hypotheses.detection_probability(name, 1e-3), hypotheses.auc(name)
         assert_allclose((row["detection_probability"], row["auc"]), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("verb", ["roc", "empirical --draws 5 --seed 0"])
+def test_a_verb_that_needs_one_point_takes_a_chains_best_fit(report, chain, tmp_path, verb):
+    best = 20 + chain.raw[20:, -4].argmax()
+    (tmp_path / "best.json").write_text(json.dumps(chain.row(best)))
+    found = report(*verb.split(), "pulsars", "--chain", "chain", "--burn", 20)
+    assert found["best_fit"] == chain.row(best)
+    assert found["statistics"] == report(*verb.split(), "pulsars", "--params", "best.json")["statistics"]
+
+
+def test_an_empirical_bound_is_printed_as_one(command, monkeypatch, small, stat):
+    nulls = stat.empirical_null(small.params, N=9, seed=0, statistic=["npmv", "dfcc"])
+    for name, above in (("npmv", 0), ("dfcc", 2)):
+        nulls[name] = replace(nulls[name], value=0.5, samples=1.0 * (np.arange(9) < above))
+    monkeypatch.setattr(type(stat).__base__, "empirical_null", lambda *_, **__: nulls)
+    bound, measured = command("empirical", "pulsars", "--params", "params.json").out.splitlines()[-2:]
+    assert bound.split()[2:6] == ["<=", "0.1", ">=", "1.28"] and measured.split()[2:4] == ["0.3", "0.52"]
 
 
 def test_both_figures_are_redrawn(command, tmp_path, monkeypatch):

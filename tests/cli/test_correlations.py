@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from enterprise_npmv import load_results
+from enterprise_npmv import OptimalStatistic, load_results, simulate_array
 
 pytestmark = pytest.mark.usefixtures("in_small")
 
@@ -52,6 +52,26 @@ def test_the_tables_the_file_and_the_figure_over_a_chain(command, stat):
 def test_the_defaults_shrink_to_one_pair(report):
     found = report("correlations", *sorted(Path("pulsars").iterdir())[:2], "--params", "params.json")
     assert found["binned"]["counts"] == [1] and "patterns" not in found
+
+
+@pytest.mark.parametrize(("count", "spread"), [(3, 1), (4, 1), (4, 0.02), (8, 1)])
+def test_the_defaults_suit_small_and_clustered_arrays(report, count, spread):
+    array = simulate_array(count, cadence_days=180)
+    for psr in array.psrs:
+        position = spread * psr.pos + (1 - spread) * np.array([0, 0, 1])
+        psr.pos = position / np.linalg.norm(position)
+    array.save("few")
+    found = report("correlations", "few/pulsars", "--params", "few/params.json")
+    assert len(found["binned"]["counts"]) == {3: 2, 4: 2, 8: 5}[count]
+    assert found["legendre"]["degrees_of_freedom"] > 0 and max(found["legendre"]["errors"]) < 1e3
+
+
+def test_the_amplitude_is_also_given_as_upstreams_squared_amplitude(command, small):
+    stat = OptimalStatistic(small.psrs, pta=small.model(), gamma_common=13 / 3)
+    value, error = stat.compute_os(small.params)[3:]
+    out = command("correlations", "pulsars", "--params", "params.json", "--independent-pairs").out
+    header, line = out.split("Amplitude, where")[1].splitlines()[1:3]
+    assert "A^2 at 1/yr" in header and line.split()[-2:] == [f"{value:.2e}", f"{error:.2e}"]
 
 
 def test_a_model_without_shared_frequencies_loses_only_its_spectrum(command):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from enterprise_npmv import OptimalStatistic, _progress
+from enterprise_npmv import OptimalStatistic, _progress, default_model, read_noise, read_pulsars
 from enterprise_npmv.runs.runner import Run
 
 from ..reference import ROOT
@@ -36,15 +36,15 @@ except KeyboardInterrupt:
 
 @pytest.fixture
 def cut_off(monkeypatch, tmp_path):
-    """Have this process send itself a signal, once a run that matches has kept a batch."""
+    """Have this process send itself a signal, once a run has kept a batch."""
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
-    def arm(number, matches=lambda settings: True):
+    def arm(number):
         keep, calls = Run._keep, count()
 
         def keep_and_signal(run, results):
             keep(run, results)
-            if matches(run._identity.settings) and next(calls) == 0:
+            if next(calls) == 0:
                 os.kill(os.getpid(), number)
 
         monkeypatch.setattr(Run, "_keep", keep_and_signal)
@@ -65,14 +65,32 @@ def test_a_signal_costs_no_finished_draw(command, report, cut_off, number, optio
 
 
 @pytest.mark.parametrize("options", [[], ["--checkpoint", "run.jsonl"]])
-def test_correlations_resume_from_their_last_part(command, report, cut_off, options):
+def test_correlations_resume_from_one_checkpoint(command, report, cut_off, options):
     arguments = "correlations", "pulsars", "--chain", "chain", "--draws", 3
     unbroken = report(*arguments, "--seed", 5)
     assert not list(Path().glob("enterprise-npmv-*"))
-    cut_off(signal.SIGINT, lambda settings: settings["kind"] == "spectrum")
+    cut_off(signal.SIGINT)
     path = re.search(r"checkpoint (.*)", command(*arguments, "--seed", 5, *options, status=130).err)[1]
     resumed = command(*arguments, "--checkpoint", path, "--json")
-    assert resumed.err.count("resuming from") == 5 and str(unbroken["spectrum"]["power"]) in resumed.out
+    assert resumed.err.count("resuming from") == 1 and str(unbroken["spectrum"]["power"]) in resumed.out
+
+
+def test_the_first_releases_five_checkpoints_resume_with_its_defaults(command):
+    """It took ten bins for ten pairs and degree 5, and named the file of the part that was interrupted."""
+    psrs = read_pulsars("pulsars")
+    stat = OptimalStatistic(psrs, pta=default_model(psrs, read_noise("noise.json")))
+    options = {"N": 2, "seed": 5}
+    binned = stat.binned_marginalized("chain", bins=10, checkpoint="run.jsonl", **options)
+    fits = {"amplitude": ["hd"], "patterns": ["monopole", "dipole", "hd"]}
+    for part, patterns in (fits | {"legendre": [f"legendre_{degree}" for degree in range(6)]}).items():
+        stat.fit_marginalized("chain", patterns=patterns, checkpoint=f"run.{part}.jsonl", **options)
+    stat.spectrum_marginalized("chain", checkpoint="run.spectrum.jsonl", **options)
+    arguments = "correlations", "pulsars", "--chain", "chain", "--draws", 2, "--checkpoint", "run.spectrum.jsonl"
+    Path("run.patterns.jsonl").rename("aside")
+    assert "file of --output" in command(*arguments, "--output", "run.patterns.jsonl", status=1).err
+    Path("aside").rename("run.patterns.jsonl")
+    resumed = command(*arguments, "--json")
+    assert resumed.err.count("resuming from") == 5 and str(binned.values.tolist()) in resumed.out
 
 
 @pytest.mark.parametrize("state", ["busy", "locked"])

@@ -78,6 +78,14 @@ def test_a_failed_fit_marks_every_row(command, edited, arguments, amplitude):
     assert "DOES NOT FIT" in printed.out and printed.err.count("does not fit") == 1
 
 
+@pytest.mark.parametrize("verb", ["detect", "correlations", "empirical --draws 5", "roc"])
+def test_strict_fails_after_the_files_are_written_and_the_figure_is_marked(command, edited, verb):
+    arguments = *verb.split(), "pulsars", "--strict", "--params"
+    assert "DOES NOT FIT" not in command(*arguments, "params.json").out
+    printed = command(*arguments, edited("params.json", {"gw_log10_A": -17}), "--plot", "bad.svg", status=3)
+    assert "DOES NOT FIT" in printed.out and "The noise model does not fit (ratio" in Path("bad.svg").read_text()
+
+
 @pytest.mark.parametrize("arguments", ["detect", "correlations"])
 def test_a_chain_that_does_not_fit_warns_once(command, chain, arguments):
     samples = chain.samples + 3 * (np.array(chain.names) == "gw_log10_A")
@@ -137,6 +145,16 @@ def test_another_models_index_does_not_replace_this_ones(command, report, small)
     assert_allclose(
         report(*arguments, "--gamma", "13/3")["statistics"]["npmv"]["values"], dense_value(small), rtol=1e-3
     )
+
+
+def test_a_weighted_chain_shapes_the_model_by_its_weights(command, small):
+    """Its index is spread like the prior over the rows, and pinned by their weights."""
+    indices = np.linspace(0, 7, 200)
+    weights = 1.0 * (abs(indices - 4) < 0.2)
+    rows = [[*small.params.values(), indices[row], row % 2, weights[row]] for row in range(200)]
+    np.savetxt("nested.csv", rows, delimiter=",", header=",".join([*small.params, "gw_gamma", "nmodel", "weight"]))
+    out = command("detect", "pulsars", "--chain", "nested.csv", "--nmodel", 0, "--draws", 3).out
+    assert "gamma free" in out and f"the rows worth {weights[::2].sum():.0f} equal ones" in out
 
 
 def test_the_report_and_the_plot_show_the_pattern_and_the_threshold_that_were_asked_for(command):

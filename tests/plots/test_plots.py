@@ -135,10 +135,12 @@ def test_the_spectrum_shows_negative_estimates_as_limits(small, stat, ax):
 @pytest.mark.filterwarnings("ignore::enterprise_npmv.ModelFitWarning")
 @pytest.mark.parametrize(("log10_A", "fits"), [(-14, True), (-11, False)])
 def test_a_plot_says_when_the_noise_model_does_not_fit(small, stat, log10_A, fits):
-    params, panels = small.params | {"gw_log10_A": log10_A}, Figure().subplots(3)
+    params, panels = small.params | {"gw_log10_A": log10_A}, Figure().subplots(5)
     run = stat.detect_marginalized([list(params.values())], list(params), N=2)
     plots.plot_binned(stat.pairs(params).binned(3), panels[0])
     plots.plot_marginalized_p_values(run, panels[1])
     plots.plot_null(CORRELATED, "npmv", 1.0, stat.empirical_null(params, N=3, seed=0), panels[2])
+    plots.plot_legendre(stat.pairs(params).fit(["legendre_0"]), panels[3])
+    plots.plot_spectrum(stat.spectrum(params), panels[4])
     for ax in panels:
         assert any("does not fit" in text for text in {*texts(ax), ax.get_legend().get_title().get_text()}) != fits

@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 import argparse
+import json
 import math
 import re
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import enterprise_npmv as npmv
 
-from ..._validation import check_count
-from .. import flags, inputs, pending
+from ..._validation import MAX_PULSARS, check_count
+from .. import flags, inputs
 from ..destinations import check_files
-from ..inputs import Setup
-from ..outputs import Panel, Report, default_bins, fit_ratio, report_on, table
-from ..posterior import ChainRun, chain_run
+from ..outputs import Report, default_bins, fit_ratio, report_on, table
+from ..posterior import chain_run
 
-_PARTS = ("binned", "amplitude", "patterns", "legendre", "spectrum")
-_MAX_DEGREE = 100
 _DRAWS = 100  # the error of their mean is a tenth of the spread between draws, and each costs a pair covariance
 _PATTERNS = ["monopole", "dipole", "hd"]
 _DEGREE = 5  # as published figures show; Hellings-Downs has little beyond it
+_MAX_DEGREE = 100
+_MAX_CONDITION = 100  # of the polynomials at the pairs' angles; beyond it, the errors dwarf any coefficient
+_FIT_TITLES = {"amplitude": "Amplitude, where 1 is the model's", "patterns": "Joint fit", "legendre": "Legendre fit"}
+# Release 0.1 kept a checkpoint for each of these beside that of the bins, and named any of them to resume from.
+_PART = re.compile(r"(?<=.)\.(amplitude|patterns|legendre|spectrum)(?=(\.[^.]*)?$)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,9 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the estimates")
     flags.add_orf(group)
     add = group.add_argument
-    add("--bins", type=_count_or_edges, metavar="B", help="how many, or edges in degrees such as 0,49.3,121.8,180")
+    bins = "how many, or edges in degrees such as 0,49.3,121.8,180 (default: up to 15, to suit the array)"
+    add("--bins", type=_count_or_edges, metavar="B", help=bins)
     add("--pattern", action="append", metavar="NAME", help="repeat for a joint fit (default: monopole, dipole, hd)")
-    add("--legendre", type=int, metavar="L", help="the highest degree of the Legendre fit (default: 5)")
+    add("--legendre", type=int, metavar="L", help="the highest degree of the Legendre fit (default: up to 5)")
     add("--narrowband", action="store_true", help="estimate each frequency as if the others had no background")
     add("--independent-pairs", action="store_true", help="leave out the covariance between pairs")
     add("--max-pulsars", type=int, metavar="N", help="raise the size limit of that covariance")
@@ -46,161 +46,146 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    parts = [("--checkpoint", path) for path in _part_checkpoints(args.checkpoint).values()]
-    check_files(args, [("--plot", args.plot), ("--output", args.output), *parts])
-
-
-def _count_or_edges(text: str) -> int | list[float]:
-    try:
-        return [math.radians(float(edge)) for edge in text.split(",")] if "," in text else int(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither a count nor edges such as 0,49.3,121.8,180") from None
-
-
-def _part_checkpoints(path: Path | None) -> dict[str, Path | None]:
-    """Return a checkpoint for each part. The name of any of them leads to all."""
-    first, *others = _PARTS
-    if path is not None:
-        path = path.with_name(re.sub(rf"(?<=.)\.({'|'.join(others)})(?=(\.[^.]*)?$)", "", path.name))
-    return {first: path} | {part: path and path.with_name(f"{path.stem}.{part}{path.suffix}") for part in others}
+    files = [("--plot", args.plot), ("--output", args.output)]
+    if args.checkpoint is not None:
+        first = args.checkpoint.with_name(_PART.sub("", args.checkpoint.name))
+        if _is_of_first_release(first):
+            args.checkpoint = first
+            parts = (*_FIT_TITLES, "spectrum")
+            files += [("--checkpoint", first.with_name(f"{first.stem}.{part}{first.suffix}")) for part in parts]
+    check_files(args, [*files, ("--checkpoint", args.checkpoint)])
 
 
 def run(args: argparse.Namespace) -> Report:
     from ... import plots
 
-    if args.legendre is not None:
-        check_count(args.legendre, "--legendre", 0, _MAX_DEGREE)
-    if args.max_pulsars is not None:
-        check_count(args.max_pulsars, "--max-pulsars", 2)
     if args.params is not None:
         flags.refuse(args, flags.RUN_FLAGS, "only for --chain or sampled noise, not for --params")
         setup = inputs.load(args)
-        found, preface, content = _at_fixed_parameters(args, setup), "", {}
+        found = _at_fixed_parameters(args, setup)
+        preface = ""
+        content = {}
     else:
-        args.checkpoint = _part_checkpoints(args.checkpoint)["binned"]
-        with chain_run(args, args.draws or _DRAWS, partial(_check, args)) as run:
-            setup, found = run.setup, _over_chain(args, run)
-        preface = f"{run.describe(found['binned'])}; errors include their spread\n"
-        content = {"seed": run.options["seed"], **run.content}
+        draws = args.draws or _DRAWS
+        with chain_run(args, draws, partial(_request, args)) as over:
+            setup = over.setup
+            options = _request(args, setup) | over.options
+            options.update(N=draws, spectrum=setup.stat.has_spectrum, narrowband=args.narrowband)
+            found = setup.stat.correlations_marginalized(over.chain, **options)
+        preface = f"{over.describe(found['binned'])}; errors include their spread\n"
+        content = {"seed": over.options["seed"], **over.content}
 
-    fit, pairs = found["binned"].fit, "taken as independent" if args.independent_pairs else "with their covariance"
+    binned = found["binned"]
+    pairs = "taken as independent" if args.independent_pairs else "with their covariance"
     sections = [
-        f"{preface}{found['binned'].counts.sum()} pairs, {pairs}; fit ratio {fit_ratio(fit)}",
-        _bins_section(found["binned"]),
-        *(_fit_section(title, found[part]) for part, title in _fit_titles(found).items()),
+        f"{preface}{binned.counts.sum()} pairs, {pairs}; fit ratio {fit_ratio(binned.fit)}",
+        _bins_section(binned),
+        *(_fit_section(part, found[part]) for part in _FIT_TITLES if part in found),
         _spectrum_section(found.get("spectrum")),
     ]
-    drawers: dict[str, Any] = {
-        "binned": plots.plot_binned,
-        "legendre": plots.plot_legendre,
-        "spectrum": plots.plot_spectrum,
-    }
-    panels: list[Panel] = [partial(draw, found[part]) for part, draw in drawers.items() if part in found]
+    drawers: Any = {"binned": plots.plot_binned, "legendre": plots.plot_legendre, "spectrum": plots.plot_spectrum}
+    panels = [partial(draw, found[part]) for part, draw in drawers.items() if part in found]
     content |= {part: result.to_dict() for part, result in found.items()}
-    return report_on(
-        args, setup, fit, "\n\n".join(sections), content, panels=lambda: panels, results=npmv.Results(found)
-    )
+    return report_on(args, setup, binned.fit, "\n\n".join(sections), content, panels=lambda: panels, results=found)
 
 
-def _fits(args: argparse.Namespace, stat: npmv.OptimalStatistic) -> dict[str, list[str]]:
-    """Return the patterns of each fit. The defaults shrink to what a small array's pairs can determine."""
-    pairs = len(stat.psrlocs) * (len(stat.psrlocs) - 1) // 2
-    degree = min(_DEGREE, pairs - 1) if args.legendre is None else args.legendre
-    fits = {
-        "amplitude": [args.orf],
-        "patterns": args.pattern or (_PATTERNS if pairs >= len(_PATTERNS) else []),
-        "legendre": [f"legendre_{order}" for order in range(degree + 1)],
-    }
-    return {part: patterns for part, patterns in fits.items() if patterns}
-
-
-def _bins(args: argparse.Namespace, stat: npmv.OptimalStatistic) -> int | list[float]:
-    return default_bins(stat) if args.bins is None else args.bins
-
-
-def _size_limit(args: argparse.Namespace, stat: npmv.OptimalStatistic) -> int:
-    return len(stat.psrlocs) if args.independent_pairs else args.max_pulsars or pending.MAX_PULSARS
-
-
-def _check(args: argparse.Namespace, setup: Setup) -> None:
-    """Refuse the size, the bins or a pattern now, rather than after the sampling or an earlier part."""
-    from ...pairs.bins import Bins
-    from ...pairs.covariance import check_pulsar_count
-    from ...pairs.patterns import pattern_design
-
-    stat, analysis = setup.stat, setup.stat._analysis()
-    check_pulsar_count(len(stat.psrlocs), _size_limit(args, stat))
-    Bins.choose(_bins(args, stat), analysis.pattern, analysis.positions, analysis.correlation)
-    for patterns in _fits(args, stat).values():
-        pattern_design(patterns, analysis.positions)
-
-
-def _at_fixed_parameters(args: argparse.Namespace, setup: Setup) -> dict[str, Any]:
-    stat, options = setup.stat, {"pair_covariance": not args.independent_pairs}
-    pairs = stat.pairs(setup.params, max_pulsars=_size_limit(args, stat))
-    found: dict[str, Any] = {"binned": pairs.binned(_bins(args, stat), **options)}
-    found |= {part: pairs.fit(patterns, **options) for part, patterns in _fits(args, stat).items()}
-    if _has_spectrum(stat):
-        found["spectrum"] = stat.spectrum(setup.params, narrowband=args.narrowband, **options)
+def _at_fixed_parameters(args: argparse.Namespace, setup: inputs.Setup) -> npmv.Results[Any]:
+    request = _request(args, setup)
+    options = {"pair_covariance": request["pair_covariance"]}
+    pairs = setup.stat.pairs(setup.params, max_pulsars=request["max_pulsars"])
+    found: npmv.Results[Any] = npmv.Results(binned=pairs.binned(request["bins"], **options))
+    found.update({part: pairs.fit(patterns, **options) for part, patterns in request["fits"].items()})
+    if setup.stat.has_spectrum:
+        found["spectrum"] = setup.stat.spectrum(setup.params, narrowband=args.narrowband, **options)
     return found
 
 
-def _over_chain(args: argparse.Namespace, run: ChainRun) -> dict[str, Any]:
-    stat, limit = run.setup.stat, _size_limit(args, run.setup.stat)
-    parts: dict[str, Any] = {"binned": partial(stat.binned_marginalized, bins=_bins(args, stat), max_pulsars=limit)}
-    parts |= {
-        part: partial(stat.fit_marginalized, patterns=names, max_pulsars=limit)
-        for part, names in _fits(args, stat).items()
+def _request(args: argparse.Namespace, setup: inputs.Setup) -> dict[str, Any]:
+    """Return what to measure, or refuse it before any sampling. Defaults shrink to what the pairs can determine."""
+    stat = setup.stat
+    count = len(stat.psrlocs)
+    pairs = count * (count - 1) // 2
+    if _is_of_first_release(args.checkpoint):  # a run resumes with the defaults that it began with
+        bins, degree = min(15, pairs), min(_DEGREE, pairs - 1)
+    else:
+        bins, degree = default_bins(stat), _default_degree(stat)
+    if args.legendre is not None:
+        degree = check_count(args.legendre, "--legendre", 0, _MAX_DEGREE)
+    fits = {"amplitude": [args.orf], "patterns": args.pattern or _PATTERNS}
+    fits["legendre"] = [f"legendre_{order}" for order in range(degree + 1)]
+    if not args.pattern:
+        try:
+            stat.check_correlations(bins=None, fits={"patterns": _PATTERNS}, pair_covariance=False)
+        except ValueError:  # the pairs cannot tell the three apart
+            del fits["patterns"]
+    limit = MAX_PULSARS if args.max_pulsars is None else check_count(args.max_pulsars, "--max-pulsars", 2)
+    request: dict[str, Any] = {"bins": bins if args.bins is None else _in_radians(args.bins), "fits": fits}
+    request |= {
+        "pair_covariance": not args.independent_pairs,
+        "max_pulsars": count if args.independent_pairs else limit,
     }
-    if _has_spectrum(stat):
-        parts["spectrum"] = partial(stat.spectrum_marginalized, narrowband=args.narrowband)
-    options = run.options | {"pair_covariance": not args.independent_pairs}
-    with _checkpoints(args.checkpoint) as checkpoints:
-        return {
-            part: estimate(run.chain, N=args.draws or _DRAWS, **options | {"checkpoint": checkpoints[part]})
-            for part, estimate in parts.items()
-        }
+    stat.check_correlations(**request)
+    return request
 
 
-@contextmanager
-def _checkpoints(given: Path | None) -> Iterator[dict[str, Path | None]]:
-    """Without --checkpoint use temporary ones, so that an interruption does not cost the parts that have finished."""
-    path = given or Path(tempfile.mkdtemp(prefix="enterprise-npmv-"), "correlations.jsonl")
-    yield _part_checkpoints(path)
-    if given is None:
-        shutil.rmtree(path.parent)
+def _default_degree(stat: npmv.OptimalStatistic) -> int:
+    """Return the highest degree whose Legendre polynomials the pairs' angles tell apart with a pair to spare."""
+    import numpy as np
+
+    positions = np.array(stat.psrlocs)
+    cosines = (positions @ positions.T)[np.triu_indices(len(positions), 1)]
+    for degree in range(min(_DEGREE, cosines.size - 2), 0, -1):
+        if np.linalg.cond(np.polynomial.legendre.legvander(cosines, degree)) < _MAX_CONDITION:
+            return degree
+    return 0
 
 
-def _has_spectrum(stat: npmv.OptimalStatistic) -> bool:
-    return stat._model.is_fourier and stat._model.background.is_aligned
+def _is_of_first_release(checkpoint: Path | None) -> bool:
+    """Tell whether this is a checkpoint of the bins alone."""
+    try:
+        with open(checkpoint or "", "rb") as file:
+            return bool(json.loads(file.readline())["settings"]["kind"] == "binned_correlations")
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):  # the run itself says what is wrong with it
+        return False
 
 
-def _bins_section(binned: Any) -> str:
+def _count_or_edges(text: str) -> int | list[float]:
+    try:
+        return [float(edge) for edge in text.split(",")] if "," in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a count nor edges such as 0,49.3,121.8,180") from None
+
+
+def _in_radians(bins: int | list[float]) -> int | list[float]:
+    if isinstance(bins, int):
+        return check_count(bins, "--bins")
+    if stray := [edge for edge in bins if not -180 <= edge <= 360]:  # an outer edge may lie somewhat beyond the sky
+        raise ValueError(f"--bins takes edges in degrees, from 0 to 180, and {stray[0]:g} is not one")
+    return [math.radians(edge) for edge in bins]
+
+
+def _bins_section(binned: npmv.BinnedCorrelations) -> str:
     columns = zip(binned.angles, binned.counts, binned.values, binned.errors, binned.expected, strict=True)
-    rows = [
-        [f"{math.degrees(angle):.1f}", str(count), *(f"{x:.3f}" for x in numbers)] for angle, count, *numbers in columns
-    ]
+    rows = [[f"{math.degrees(xi):.1f}", str(count), *(f"{x:.3f}" for x in numbers)] for xi, count, *numbers in columns]
     return (
         f"Binned correlations: chi-squared {binned.chi_squared:.2f} for {binned.degrees_of_freedom} bins "
         f"(nominal p = {binned.p_value:.3g})\n{table(['degrees', 'pairs', 'value', 'error', 'expected'], rows)}"
     )
 
 
-def _fit_titles(found: dict[str, Any]) -> dict[str, str]:
-    titles = {"amplitude": "Amplitude, where 1 is the model's", "patterns": "Joint fit", "legendre": "Legendre fit"}
-    return {part: title for part, title in titles.items() if part in found}
-
-
-def _fit_section(title: str, fit: Any) -> str:
-    columns = zip(fit.patterns, fit.amplitudes, fit.errors, strict=True)
-    rows = [[name, f"{amplitude:.3f}", f"{error:.3f}"] for name, amplitude, error in columns]
+def _fit_section(part: str, fit: npmv.PatternFit) -> str:
+    header = ["pattern", "amplitude", "error"]
+    columns = [fit.patterns, *([f"{x:.3f}" for x in numbers] for numbers in (fit.amplitudes, fit.errors))]
+    if part != "legendre" and fit.squared_amplitudes is not None and fit.squared_amplitude_errors is not None:
+        header += ["A^2 at 1/yr", "error"]
+        columns += [[f"{x:.2e}" for x in numbers] for numbers in (fit.squared_amplitudes, fit.squared_amplitude_errors)]
     return (
-        f"{title}: chi-squared {fit.chi_squared:.1f} for {fit.degrees_of_freedom} degrees of freedom, "
-        f"AIC {fit.aic:.1f}\n{table(['pattern', 'amplitude', 'error'], rows)}"
+        f"{_FIT_TITLES[part]}: chi-squared {fit.chi_squared:.1f} for {fit.degrees_of_freedom} degrees of freedom, "
+        f"AIC {fit.aic:.1f}\n{table(header, list(zip(*columns, strict=True)))}"
     )
 
 
-def _spectrum_section(spectrum: Any) -> str:
+def _spectrum_section(spectrum: npmv.Spectrum | None) -> str:
     if spectrum is None:
         return "No spectrum: the pulsars do not share one Fourier basis for the common process"
     columns = zip(spectrum.frequencies, spectrum.power, spectrum.errors, spectrum.model_power, strict=True)

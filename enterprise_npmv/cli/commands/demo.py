@@ -13,7 +13,7 @@ from pathlib import Path
 import enterprise_npmv as npmv
 
 from ..._validation import check_count, listing
-from .. import flags, pending, posterior
+from .. import flags, posterior
 from ..destinations import Destination, check_folder
 from ..outputs import COLUMNS, Report, detection_panels, files_of, row, with_fit
 
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> Report:
     ]
     found = {t.statistic: asdict(t) | {"detection_probability": p} for t, p in zip(tests, powers, strict=True)}
     content = {"statistics": found, "pulsars": stat.pta.pulsars, "seed": args.seed, "fap": npmv.FIVE_SIGMA}
-    content |= {"stronger_realizations": stronger, "fit": asdict(fit), "versions": pending.package_versions()}
+    content |= {"stronger_realizations": stronger, "fit": asdict(fit), "versions": npmv.package_versions()}
     files = files_of(args, fit, partial(detection_panels, stat, array.params, tests, "curn", npmv.FIVE_SIGMA))
     if args.save is not None:
         chain = posterior.sample_chain(stat, chain_rows, args.seed)
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> Report:
 def _check_demo_folder(array: npmv.SimulatedArray, folder: Path) -> None:
     """Refuse a folder unless whatever it has under the demo's names is what this demo writes anyway."""
     check_folder("--save", folder)
-    pending.check_folder(folder / "chain")
+    npmv.Chain.check_folder(folder / "chain")
     pulsars = folder / "pulsars"
     present = [folder / "noise.json", folder / "params.json", *(pulsars.iterdir() if pulsars.is_dir() else [pulsars])]
     if not (names := sorted(str(path.relative_to(folder)) for path in present if os.path.lexists(path))):

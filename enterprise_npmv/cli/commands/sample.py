@@ -4,7 +4,9 @@ import argparse
 from dataclasses import replace
 from functools import partial
 
-from .. import flags, inputs, pending, posterior
+import enterprise_npmv as npmv
+
+from .. import flags, inputs, posterior
 from ..destinations import Destination, same_file
 from ..executors import open_executor
 from ..outputs import Report, report_on
@@ -21,7 +23,7 @@ def check_outputs(args: argparse.Namespace) -> None:
     if args.noise is not None and same_file(args.output, flags.path(args.noise)):
         raise ValueError(f"--output {args.output} is where --noise is read from; choose another folder")
     try:
-        pending.check_folder(args.output)
+        npmv.Chain.check_folder(args.output)
     except OSError as error:
         raise ValueError(f"--output: {error}") from None
 

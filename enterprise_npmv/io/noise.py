@@ -3,10 +3,10 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
 import numpy as np
 
@@ -43,7 +43,11 @@ class _Pairs(list[tuple[str, Any]]):
     """A JSON object with its repeated keys, of which a dict would keep only the last."""
 
 
-def read_noise(path: Paths) -> dict[str, Value]:
+@overload
+def read_noise(path: Paths | Sequence[Any], *, keep_nulls: Literal[False] = False) -> dict[str, Value]: ...
+@overload
+def read_noise(path: Paths | Sequence[Any], *, keep_nulls: bool) -> Mapping[str, Value | None]: ...
+def read_noise(path: Any, *, keep_nulls: bool = False) -> Mapping[str, Value | None]:
     """Read noise values, or any other parameter values.
 
     Nulls and bookkeeping are dropped, and `log10_equad` becomes `log10_tnequad`. The log10 of a noise may be -inf,
@@ -52,7 +56,10 @@ def read_noise(path: Paths) -> dict[str, Value]:
     Parameters
     ----------
     path : str, path or a list of them
-        JSON files, feather pulsars with a `noisedict`, or folders of these.
+        JSON files, feather pulsars with a `noisedict`, or folders of these. Given a list of enterprise pulsars instead,
+        it reads their `noisedict`s, and the result is empty if they have none.
+    keep_nulls : bool, default False
+        Keep None, without a warning, for a name that is only ever null in the files.
 
     Returns
     -------
@@ -74,6 +81,10 @@ def read_noise(path: Paths) -> dict[str, Value]:
     >>> noise = read_noise("noise.json")  # doctest: +SKIP
     >>> pta = default_model(read_pulsars("pulsars"), noise)  # doctest: +SKIP
     """
+    if isinstance(path, list | tuple) and path and all(hasattr(entry, "toas") for entry in path):
+        return embedded_noise(path)
+    if keep_nulls:
+        return read_values(path, "parameter")
     values = read_values(path, "noise")
     if nulls := [key for key, value in values.items() if value is None and _COMMON_PARAMETER.fullmatch(key)]:
         warn(f"{listing(nulls)} is null and was left out, so a model's own value would be used")

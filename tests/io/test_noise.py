@@ -153,3 +153,9 @@ def test_real_files_agree_with_plain_json():
     embedded = read_noise(DATA / "ng15" / "pulsars")
     assert len({key.split("_")[0] for key in embedded}) == 60
     assert embedded.items() <= published.items()
+
+
+def test_read_noise_takes_pulsars_and_can_keep_nulls(small, tmp_path):
+    assert read_noise(small.psrs) == small.noise
+    (tmp_path / "params.json").write_text('{"gw_log10_A": -14.6, "gw_gamma": null}')
+    assert read_noise(tmp_path / "params.json", keep_nulls=True) == {"gw_log10_A": -14.6, "gw_gamma": None}

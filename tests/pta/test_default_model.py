@@ -1,16 +1,19 @@
 """The default model is the one that its noise values describe."""
 
 import copy
+import logging
+import re
 import warnings
 
 import numpy as np
 import pytest
 from enterprise.signals import deterministic_signals, gp_bases, gp_signals, parameter, selections, signal_base, utils
 from enterprise.signals import white_signals as white
-from enterprise_extensions import chromatic, model_utils, models
+from enterprise_extensions import blocks, chromatic, model_utils, models
 from numpy.testing import assert_allclose
 
 from enterprise_npmv import NPMVStatistic, default_model, read_noise, read_pulsars
+from enterprise_npmv.pta.default_model import describe_model
 
 from ..reference import DATA, needs_data
 from .routes import check_routes
@@ -179,6 +182,9 @@ def test_red_noise_for_some_pulsars_leaves_nanogravs_model_as_it_is(small):
         ({"dm_cusp_log10_Amp": -6.0, "dm_cusp_log10_tau": 1.0, "dm_cusp_t0": 57000.0}, "does not use .*dm_cusp"),
         ({"chrom_gp_log10_A": -13.0, "chrom_gp_gamma": 2.0}, "no number of frequencies for .*chrom_gp"),
         ({"dmexp_log10_Amp": -6.0, "dmexp_log10_tau": 1.0, "dmexp_t0": 57000.0}, "no chromatic index"),
+        ({"basis_ecorr_all_uwl_log10_ecorr": -7.0}, "does not use .*all_uwl_log10_ecorr .* PTA of your own"),
+        ({"basis_ecorr_sim_GUPPI_log10_ecorr": -5.0}, "does not use .*basis_ecorr_sim_GUPPI"),  # beside the kernel
+        ({"low_log10_tnequad": -6.0}, "does not use .*low_log10_tnequad"),
         ({"sim_GUPPI_log10_ecorr": None}, "no ECORR"),
     ],
 )
@@ -195,3 +201,93 @@ def test_bad_options_are_named(small):
     for count in (2.5, -1, 1e9):
         with pytest.raises(ValueError, match="red_components"):
             default_model(small.psrs, small.noise | {f"{small.psrs[0].name}_red_components": count})
+
+
+def test_every_value_is_used_warned_of_by_kind_or_logged(small, caplog):
+    psrs, name = small.psrs[:2], small.psrs[0].name
+    ecorr = [f"{name}_basis_ecorr_{label}_log10_ecorr" for label in ("all_uwl", "all_dr2", "40CM", "group_PDFB_20CM")]
+    band = [f"{name}_band_noise_low_{kind}" for kind in ("log10_A", "gamma")]
+    harmless = [f"{name}_retired_efac", f"{name}_retired_log10_ecorr", "J9999+99_red_noise_gamma", "n_toas"]
+    noise = small.noise | dict.fromkeys([*ecorr, *band, "sw_r2_0", "cw_log10_h", *harmless], -7.0)
+    with pytest.warns(UserWarning) as caught, caplog.at_level(logging.INFO, "enterprise_npmv"):
+        default_model(psrs, noise)
+    (message,) = (str(warning.message) for warning in caught if warning.category is UserWarning)
+    for part in ("8 values", "4 of ECORR", "2 of band noise", "1 of the solar wind", "1 of other signals (cw_log10_h)"):
+        assert part in message
+    assert all(own in caplog.text for own in harmless)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [({"gw_gamma": 3.0}, "replaces gamma=4.33"), ({"crn_gamma": 3.0}, "not use crn_gamma"), ({"gw_x": 1}, "use gw_x")],
+)
+def test_noise_values_of_the_common_process_are_accounted_for(small, values, message):
+    with pytest.warns(UserWarning, match=message):
+        default_model(small.psrs[:2], small.noise | values)
+
+
+@pytest.mark.parametrize(("factor", "cause"), [(0, "columns of zeros"), (3, "columns that repeat others")])
+def test_columns_that_add_nothing_to_the_design_matrix_do_not_change_the_result(small, stat, factor, cause):
+    psrs = copy.deepcopy(small.psrs)
+    design = psrs[1].Mmat
+    psrs[1].Mmat = np.column_stack([factor * design[:, 0], design, factor * (design[:, 1] + design[:, 2])])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        found = NPMVStatistic(psrs, pta=default_model(psrs, small.noise)).detect(small.params)
+        NPMVStatistic(psrs, pta=models.model_2a(psrs, noisedict=small.noise, tm_svd=False))
+    assert_allclose(found.value, stat.detect(small.params).value, rtol=1e-8)
+    own = models.model_2a(psrs, noisedict=small.noise, gamma_common=13 / 3, tm_svd=True)
+    with pytest.warns(UserWarning, match=f"the design matrix of {re.escape(psrs[1].name)} has {cause}"):
+        NPMVStatistic(psrs, pta=own).detect(small.params)
+
+
+def with_chromatic_noise(small, block):
+    """Return two pulsars, the first with a draw of a power law on this block's basis, its name, and other noise."""
+    psrs, name = copy.deepcopy(small.psrs[:2]), small.psrs[0].name
+    signal = block(psrs[0])
+    params = {own: 1.0 if own.endswith("gamma") else -11.5 for own in signal.param_names}
+    waves, variances = signal.get_basis(params), np.array(signal.get_phi(params))
+    psrs[0].residuals = psrs[0].residuals + waves @ (np.sqrt(variances) * np.random.default_rng(0).normal(size=20))
+    red = {key: value for key, value in small.params.items() if key.startswith(name)}
+    return psrs, name, small.noise | red
+
+
+@pytest.mark.parametrize("tndm", [False, True])
+def test_chromatic_amplitudes_from_a_tndm_model_are_warned_of(small, tndm):
+    block = blocks.chromatic_noise_block("diag", components=10, tndm=tndm)
+    psrs, name, noise = with_chromatic_noise(small, block)
+    noise |= {f"{name}_chrom_gp_log10_A": -11.5, f"{name}_chrom_gp_gamma": 1.0, f"{name}_chrom_components": 10}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        default_model(psrs, noise)
+    advised = [float(x) for own in caught for x in re.findall(r"tndm=True.* add (\S+) to", str(own.message))]
+    assert_allclose(advised, [np.log10(TEMPONEST)] * tndm, atol=1e-4)
+
+
+def test_the_dm_normalization_is_not_judged_at_values_outside_their_priors(small, caplog):
+    psrs, name, noise = with_chromatic_noise(small, blocks.dm_noise_block(components=10, tndm=True))
+    for psr in psrs:
+        noise |= {f"{psr.name}_dm_gp_log10_A": -11.5, f"{psr.name}_dm_gp_gamma": 1.0, f"{psr.name}_dm_components": 10}
+    negative = {f"{psrs[1].name}_red_noise_log10_A": -13.0, f"{psrs[1].name}_red_noise_gamma": -3.0}
+    default_model(psrs, noise | negative)
+    assert "TempoNest's normalization" in caplog.text
+    with pytest.raises(ValueError, match=r"red_noise_gamma, which lie outside their priors.* dm_normalization="):
+        default_model(psrs, noise | negative | {f"{name}_red_noise_gamma": -3.0})
+
+
+def test_a_described_model_says_what_it_holds(small):
+    name = small.psrs[0].name
+    dm = {f"{name}_dm_gp_log10_A": -14.0, f"{name}_dm_gp_gamma": 2.0, f"{name}_dm_gp_components": 7}
+    model = describe_model(small.psrs[:2], small.noise | dm, small.params, gamma=None, dm_normalization="temponest")
+    assert model.lines[1:] == [
+        "red noise: 30 frequencies",
+        f"DM noise in {name}: 7 frequencies",
+        "DM amplitudes are in TempoNest's normalization, as given",
+        "common power law: gamma free",
+    ]
+    assert model.to_dict()["pulsars"][name]["processes"][1] == {
+        "kind": "dm",
+        "name": "dm_gp",
+        "frequencies": 7,
+        "index": 2,
+    }

@@ -185,6 +185,7 @@ def test_pulsars_may_have_different_models(small, psrs):
     check_against_dense(psrs, make_pta)
 
 
+@pytest.mark.filterwarnings("ignore:the design matrix")
 @pytest.mark.parametrize("use_svd", [False, True])
 def test_a_degenerate_design_matrix_is_handled(small, psrs, use_svd):
     psrs = copy.deepcopy(psrs)

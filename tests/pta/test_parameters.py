@@ -8,6 +8,7 @@ from enterprise.signals import gp_signals, parameter, signal_base, utils
 from numpy.testing import assert_allclose
 
 from enterprise_npmv import NPMVStatistic
+from enterprise_npmv.pta.parameters.matching import match_values
 from enterprise_npmv.pta.parameters.names import current_name
 from enterprise_npmv.pta.parameters.values import Parameters
 
@@ -141,3 +142,68 @@ def test_values_outside_their_priors_are_named(small):
     assert outside(inside) == outside({}) == []
     assert outside({f"{second}_rn_gamma": -3.2, f"{first}_rn_log10_A": -14}) == [f"{second}_red_noise_gamma"]
     assert outside({f"crn_log10_rho_{index}": -7.5 + index for index in range(5)}) == ["gw_log10_rho"]
+
+
+def test_a_negative_red_index_in_params_is_warned_of(small, stat):
+    with pytest.warns(UserWarning, match="red_noise_gamma is negative, .* RNIDX"):
+        stat.detect(small.params | {f"{small.psrs[0].name}_red_noise_gamma": -3.0})
+
+
+@pytest.fixture
+def free_spectrum(small):
+    pta = build(timing() + noise() + red() + common(psd="spectrum"), small.psrs[:3], small.noise)
+    params = draw(pta, 0)
+    return NPMVStatistic(small.psrs[:3], pta=pta), params, DenseArray(small.psrs[:3], pta, params).test("npmv")[0]
+
+
+@pytest.mark.parametrize("key", ["crn_log10_rho(5)", "gw_log10_rho(5)"])
+def test_a_vector_may_have_its_size_in_its_name(free_spectrum, key):
+    stat, params, expected = free_spectrum
+    params[key] = params.pop("gw_log10_rho")
+    assert_allclose(stat.detect(params).value, expected, rtol=1e-6)
+    with pytest.raises(ValueError, match=r"gw_log10_rho needs 5 value\(s\), and has 6"):
+        stat.detect(params | {key: [-7.0] * 6})
+
+
+@pytest.mark.parametrize("extra", [{}, {"nmodel": 0}])
+@pytest.mark.parametrize("spelling", ["gw_log10_rho_{}", "crn_log10_rho(7)[{}]"])
+def test_a_chain_with_more_bins_than_the_model_is_warned_of(free_spectrum, spelling, extra):
+    stat, params, expected = free_spectrum
+    bins = [*params.pop("gw_log10_rho"), -7.0, -7.5]
+    row = params | {spelling.format(index): value for index, value in enumerate(bins)} | extra
+    with pytest.warns(UserWarning, match="the model does not use") as caught:
+        found = stat.detect_marginalized(np.array([list(row.values())] * 2), list(row), rows=[0])
+    assert f"use {spelling.format(5)}, {spelling.format(6)} from the chain" in str(caught[0].message)
+    assert_allclose(found.values, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("extra", [[], ["nmodel"]])
+def test_every_varying_column_without_a_place_in_the_model_is_named(small, stat, extra):
+    own = small.psrs[0].name
+    stray = ["cw_log10_h", "gw_orf_bin_0", "crn_log10_A", "gw_crn_gamma", "gw_span", f"{own}_dm_gp_gamma"]
+    stray += ["gw_gamma"] if extra else []  # beside nmodel it does not replace the constant
+    harmless = ["J9999+99_dm_gp_gamma", "SIM0001_red_noise_gamma", f"{own}_retired_efac", "lnpost", "draw", "gw_gamma"]
+    names = list(dict.fromkeys([*small.params, *stray, *harmless, *extra]))
+    parameters = Parameters(stat.pta, "gw")
+    assert sorted(parameters.unused(names, names)) == sorted(stray)
+    assert parameters.unused(names) == [f"{own}_dm_gp_gamma"]
+    with pytest.warns(UserWarning, match="the model does not use .*cw_log10_h"):
+        parameters.columns(names, "the chain", varying=["cw_log10_h"])
+
+
+def test_signal_may_be_a_list_of_one_name(small, stat):
+    listed = NPMVStatistic(small.psrs, pta=small.model(), signal=["gw"])
+    assert listed.signal == "gw" and listed.detect(small.params) == stat.detect(small.params)
+    with pytest.raises(ValueError, match="signal must name one common process, and has 2"):
+        NPMVStatistic(small.psrs, pta=stat.pta, signal=["gw", "crn"])
+    with pytest.raises(TypeError, match="signal must be the name of a process"):
+        NPMVStatistic(small.psrs, pta=stat.pta, signal=stat.pta.pulsarmodels[0]["gw"])
+
+
+def test_match_values_tells_what_is_given_missing_and_borrowed(small):
+    pta, (amplitude, first, second, *others) = small.model(), small.params
+    next(entry for entry in pta.params if entry.name == first).value = -14.0
+    match = match_values(pta, {"crn_log10_A": -14.6} | dict.fromkeys(others, 1.0))
+    assert match.names == {amplitude: "crn_log10_A"} | dict(zip(others, others, strict=True))
+    assert (match.missing, match.borrowed) == ([second], {first: -14.0})
+    assert match.constants == small.noise | {"gw_gamma": 13 / 3}

@@ -10,7 +10,7 @@ from ..._types import Array
 from .harmonics import find_series
 from .white import WhiteNoise
 
-__all__ = ["FixedNoise", "Prefitted", "Projection"]
+__all__ = ["FixedNoise", "Prefitted", "Projection", "redundant_columns"]
 
 _WORST_CONDITION = 1e10  # past this, the fit of M would keep too few digits, so its columns are separated first
 _DEPENDENT = 1e-14  # a reciprocal condition number at which a Cholesky factor no longer tells columns apart
@@ -18,6 +18,18 @@ _RANK_CUT = 1e-13  # of the largest singular value; an exact repeat leaves round
 _NEGLIGIBLE = 1e-18  # of a sum's largest term, and so far below its rounding
 _MOST_CANCELLED = 1e4  # a difference of squares that shrinks by no more than this keeps twelve digits
 _LEAST_LEFT = 0.1  # of a harmonic's power, after the fit of M; with less, the fit is subtracted before squaring
+
+
+def redundant_columns(design: Array) -> list[int]:
+    """Return columns that can go without changing the span: those of zeros, and combinations of the others."""
+    gram = design.T @ design
+    filled = np.flatnonzero(gram.diagonal())
+    norms = np.sqrt(gram.diagonal()[filled])
+    kept = filled
+    if np.linalg.eigvalsh(gram[np.ix_(filled, filled)] / np.outer(norms, norms)).min(initial=1) < 1 / _WORST_CONDITION:
+        triangle, order = linalg.qr(design[:, filled] / norms, mode="r", pivoting=True)
+        kept = filled[order[: np.count_nonzero(np.abs(triangle.diagonal()) > _RANK_CUT)]]
+    return np.setdiff1d(np.arange(len(gram)), kept).tolist()
 
 
 class FixedNoise:

@@ -1,6 +1,9 @@
 """The CURN model that a set of noise values describes."""
 
 from ..parameters.names import has_tempo_sign
-from .building import DescribedModel, build_model, default_model
+from .building import default_model, describe_model
+from .described import DescribedModel
 
-__all__ = ["DescribedModel", "build_model", "default_model", "has_tempo_sign"]
+__all__ = ["DescribedModel", "default_model", "describe_model", "has_tempo_sign"]
+
+build_model = describe_model  # until cli/ has switched

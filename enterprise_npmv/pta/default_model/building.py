@@ -3,7 +3,6 @@
 import logging
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -14,32 +13,20 @@ from enterprise_extensions import blocks, model_utils
 from ..._types import Params
 from ..._validation import MAX_FREQUENCIES, check_count, listing
 from ..._warn import warn
-from ..parameters.values import Parameters, warn_of_unused
+from ..algebra.elimination import redundant_columns
+from ..parameters.matching import match_values
+from ..parameters.names import has_common_name
+from ..parameters.values import warn_of_unused
 from ..signals.common import check_names
+from .described import DescribedModel
 from .description import PulsarNoise, describe, fallback_values, respelled
-from .normalization import NORMALIZATIONS, choose_normalization
+from .normalization import NORMALIZATIONS, check_chromatic, choose_normalization
 from .signals import SWITCHED_OFF, noise_signals
 from .white import WhiteModel, describe_white
 
-__all__ = ["DescribedModel", "build_model", "default_model"]
+__all__ = ["default_model", "describe_model"]
 
 _LOG = logging.getLogger("enterprise_npmv")
-
-
-@dataclass(frozen=True, eq=False)
-class DescribedModel:
-    """A PTA and what went into it. `dm_evidence` is the gain in ln L, if that decided the `dm_normalization`."""
-
-    pta: Any
-    white: dict[str, WhiteModel]
-    noise: dict[str, PulsarNoise]
-    dm_normalization: str | None
-    dm_evidence: float | None
-
-    @property
-    def dm_statement(self) -> str:
-        how = "as given" if self.dm_evidence is None else f"which the data favour by {self.dm_evidence:,.0f} in ln L"
-        return f"DM amplitudes are in {NORMALIZATIONS[str(self.dm_normalization)]} normalization, {how}"
 
 
 def default_model(
@@ -97,26 +84,43 @@ def default_model(
     >>> pta = default_model(array.psrs, array.noise, gw_frequencies=9)
     >>> NPMVStatistic(array.psrs, pta=pta, gamma_common=13 / 3).detect(array.params)  # doctest: +SKIP
     """
-    model = build_model(psrs, noise, None, gw_frequencies, red_frequencies, gamma, dm_normalization)
+    model = describe_model(psrs, noise, None, gw_frequencies, red_frequencies, gamma, dm_normalization)
     if model.dm_evidence is not None:
         _LOG.warning("%s; pass dm_normalization=%r to skip this test", model.dm_statement, model.dm_normalization)
-    warn_of_unused(Parameters(model.pta, "gw").unused(noise), "the noise values")
+    match = match_values(model.pta, noise, source="the noise values")
+    used = {given for own, given in match.names.items() if match.constants.get(own, noise[given]) == noise[given]}
+    common = [name for name in respelled(noise) if has_common_name(name.partition("_")[0])]
+    warn_of_unused([name for name in common if name not in used], "the noise values")
     return model.pta
 
 
-def build_model(
+def describe_model(
     psrs: Sequence[Any],
     noise: Params,
-    given: Params | None,
+    given: Params | None = None,
     gw_frequencies: int = 14,
     red_frequencies: int = 30,
     gamma: float | None = 13 / 3,
     dm_normalization: str | None = None,
 ) -> DescribedModel:
-    """Build as `default_model` does.
+    """Build the model of `default_model`, and say what it holds. For values that it does not use, see `match_values`.
 
-    `given` holds typical values of all that will be passed as parameters, whose names shape the model too. None says
-    that these are not known yet, so that red noise without values must stay in the model.
+    Parameters
+    ----------
+    psrs, noise, gw_frequencies, red_frequencies, gamma, dm_normalization
+        As for `default_model`.
+    given : mapping, optional
+        Typical values of all that will be passed as parameters, such as a chain's medians. Their names shape the model
+        too. Without them, red noise that has no values stays in the model, for `params` to set.
+
+    Returns
+    -------
+    DescribedModel
+
+    Examples
+    --------
+    >>> array = simulate_array(5)
+    >>> pta = describe_model(array.psrs, array.noise, array.params).pta
     """
     check_names([psr.name for psr in psrs])
     if gamma is not None and not np.isfinite(gamma):
@@ -136,10 +140,11 @@ def build_model(
     _warn_of_open_choices(white, described)
 
     def build(names: Sequence[str], index: float | None, normalization: str, constants: Params) -> Any:
-        timing = gp_signals.TimingModel(use_svd=True)
         common = blocks.common_red_noise_block(Tspan=span, components=gw_count, gamma_val=index, name="gw")
         models = []
         for name in names:
+            # The SVD would turn a column that adds nothing, such as a JUMP without TOAs, into an arbitrary direction.
+            timing = gp_signals.TimingModel(use_svd=True, idx_exclude=redundant_columns(by_name[name].Mmat))
             own = noise_signals(name, described[name], fixed, values, span, normalization)
             models.append(reduce(operator.add, [timing, *own, common, white[name].signal()])(by_name[name]))
         pta = signal_base.PTA(models)
@@ -153,10 +158,15 @@ def build_model(
         dm_normalization, evidence = choose_normalization(
             described, absent | values, lambda name: build([name], 13 / 3, "enterprise", values)
         )
-    pta = build(list(by_name), gamma, dm_normalization or "enterprise", fixed)
+    normalization = dm_normalization or "enterprise"
+    check_chromatic(described, absent | values, lambda name: build([name], 13 / 3, normalization, values))
+    pta = build(list(by_name), gamma, normalization, fixed)
+    if gamma is not None and not np.isclose(fixed.get("gw_gamma", gamma), gamma, rtol=1e-9):
+        warn(f"the noise values have gw_gamma = {fixed['gw_gamma']:g}, which replaces gamma={gamma:g}")
+        gamma = fixed["gw_gamma"]
     if given is None:
         _keep_values(pta, described, fixed)
-    return DescribedModel(pta, white, described, dm_normalization, evidence)
+    return DescribedModel(pta, gamma, dm_normalization, evidence, white, described)
 
 
 def _keep_values(pta: Any, described: dict[str, PulsarNoise], noise: Params) -> None:

@@ -12,6 +12,8 @@ __all__ = [
     "has_common_name",
     "has_no_effect",
     "has_tempo_sign",
+    "is_of_no_model",
+    "kind_of",
     "may_be_minus_infinity",
     "other_equad",
     "spellings",
@@ -30,6 +32,25 @@ _SHARED = re.compile(
     r"n_earth(_.*)?|frame_drift_rate|d_[a-z]+_mass|(jup|sat)_orb_elements(_\d+)?"
     r"|([A-Za-z]+_(gp_|sw_)?)?(log10_(A|rho)|gamma)(_sw|_\d+)?"
 )
+# What samplers and tables add to a chain.
+_SAMPLER = re.compile(
+    r"nmodel|chain|draw|step|walker|iter(ation)?|index|unnamed.*|beta|weights?|.*accept.*|l[np]_*|(ln|log)_?"
+    r"(p|l|w|wt|z|vol|post(erior)?|prob|prior|like(lihood)?|weight)",
+    re.IGNORECASE,
+)
+_PULSAR = re.compile(r"(PSR_?)?[JB]?\d{4}[-+]\d{2}.*")
+_KINDS = {  # the first that matches counts
+    "ECORR": "ecorr$",
+    "EFAC and EQUAD": "(efac|equad)$",
+    "band noise": "band|_(low|mid|high)_",
+    "system noise": "group|system",
+    "the solar wind": r"n_earth|(^|_)sw(_|$)",
+    "dips, cusps and bumps": "exp|cusp|bump|gauss",
+    "free spectra": "log10_rho",
+    "DM and chromatic noise": "_(dm|chrom|cn_)",
+    "red noise": "_(red|rn)_|rednoise",
+    "other signals": "",
+}
 _EPOCH = 1.0  # seconds; enterprise gives ECORR only to TOAs that are this close to another
 
 
@@ -44,6 +65,7 @@ def current_name(name: str) -> str:
 def spellings(name: str) -> list[str]:
     """Return the names that a model may have for the same parameter, the closest first."""
     name = current_name(re.sub(r"(\(\d+\))?\[(\d+)\]$", r"_\2", name))
+    name = re.sub(r"\(\d+\)$", "", name)  # discovery names a whole vector with its size
     others = [name.replace(used, other) for used in _RED_NOISE if used in name for other in _RED_NOISE]
     if name.endswith("_log10_ecorr"):  # as a kernel, or as a basis
         others += [name.replace("_basis_ecorr_", "_"), name.replace("_", "_basis_ecorr_", 1)]
@@ -70,10 +92,11 @@ def may_be_minus_infinity(name: str) -> bool:
     return "log10" in name and not (name.endswith("log10_A") and has_common_name(name))
 
 
-def describes_noise(name: str, pulsars: Mapping[str, Any]) -> bool:
+def describes_noise(name: str, pulsars: Mapping[str, Any], beside: Collection[str]) -> bool:
     """Tell whether a parameter of this name would change the noise of these pulsars.
 
-    `pulsars` maps each name to the enterprise pulsar, or to None where that is not known.
+    `pulsars` maps each name to the enterprise pulsar, or to None where that is not known. `beside` are the names
+    that came with this one.
     """
     owner = _owner(name, pulsars)
     if owner is None:
@@ -83,7 +106,29 @@ def describes_noise(name: str, pulsars: Mapping[str, Any]) -> bool:
     if (white := _WHITE.fullmatch(rest)) is None or psr is None:
         return _BOOKKEEPING.fullmatch(rest) is None
     toas = psr.toas if white[1] is None else _toas_flagged(psr, white[1])
-    return bool((np.diff(np.sort(toas)) < _EPOCH).any() if white[2] == "log10_ecorr" else len(toas))
+    if not len(toas):
+        # A label with an EFAC is a backend that these data lack. Any other names a selection of the user's own,
+        # such as PPTA's "all_uwl", which may well hold TOAs.
+        return f"{owner}_{white[1]}_efac" not in beside
+    return white[2] != "log10_ecorr" or bool((np.diff(np.sort(toas)) < _EPOCH).any())
+
+
+def is_of_no_model(name: str, pulsars: Mapping[str, Any], beside: Collection[str], known: Collection[str]) -> bool:
+    """Tell whether no model of these pulsars needs this name: it is bookkeeping, or for other pulsars or backends.
+
+    Another pulsar is known by its name, or by a parameter that ends as one of the model's `known` names does.
+    """
+    if _owner(name, pulsars) is not None:
+        return not describes_noise(name, pulsars, beside)
+    if _PULSAR.fullmatch(name) or _SAMPLER.fullmatch(name) or re.search("_(efac|log10_t.equad|log10_ecorr)$", name):
+        return True
+    endings = tuple(own[len(owner) :] for own in known if (owner := _owner(own, pulsars)))
+    return not has_common_name(name) and (name.endswith(endings) or _BOOKKEEPING.fullmatch(name) is not None)
+
+
+def kind_of(name: str) -> str:
+    """Return the kind of noise that a name suggests, for messages."""
+    return next(kind for kind, pattern in _KINDS.items() if re.search(pattern, name))
 
 
 def has_no_effect(name: str, value: Any) -> bool:

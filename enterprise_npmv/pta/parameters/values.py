@@ -1,6 +1,7 @@
 """Turns what a user passes as parameters into one complete, checked set of values."""
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -11,12 +12,22 @@ from ..._types import Array, Params
 from ..._validation import listing
 from ..._warn import warn
 from ..signals.attributes import parameters_of, pulsar_of
-from .names import describes_noise, has_no_effect, may_be_minus_infinity, other_equad, spellings
+from .names import (
+    describes_noise,
+    has_no_effect,
+    has_tempo_sign,
+    is_of_no_model,
+    kind_of,
+    may_be_minus_infinity,
+    other_equad,
+    spellings,
+)
 
 __all__ = ["OwnValues", "Parameters", "Values", "warn_of_unused"]
 
 # Vectors are tuples, so that a selection of values can be compared with `==`.
 Values: TypeAlias = dict[str, Any]
+_MOST_LISTED = 6  # names in a warning
 
 
 @dataclass(frozen=True)
@@ -78,7 +89,7 @@ class Parameters:
             entries = list(given.values())
             found = self.columns(list(given), "params", quiet=True)
             if not quiet:
-                warn_of_unused(self.unused(given), "params")
+                warn_of_unused(self.unused(given), "params", "nmodel" in given)
             given = {name: entries[column] for name, column in found.items()}
             if not self.sampled.keys() <= given.keys():
                 given |= self._fallbacks_beside(found)
@@ -103,6 +114,8 @@ class Parameters:
         for name, size in self.sampled.items():
             entry = given[name] if name in given else [given[f"{name}_{index}"] for index in range(size or 0)]
             values[name] = _checked(name, entry, size)
+        if not quiet:
+            self._warn_of_tempo_sign(values)
         return values
 
     def outside_priors(self, params: Params) -> list[str]:
@@ -144,8 +157,13 @@ class Parameters:
                 merged[name] = [given.get(f"{name}_{i}", old) for i, old in enumerate(np.atleast_1d(values[name]))]
         return self.resolve(merged, quiet=True)
 
-    def columns(self, names: Sequence[str], source: str, *, quiet: bool = False) -> dict[str, int]:
-        """Return `locate(names)`, if every sampled parameter is there, and warn of noise that the model lacks."""
+    def columns(
+        self, names: Sequence[str], source: str, *, varying: Collection[str] = (), quiet: bool = False
+    ) -> dict[str, int]:
+        """Return `locate(names)`, if every sampled parameter is there, and warn of what the model has no place for.
+
+        `varying` are the names of a chain's columns that have more than one value.
+        """
         found = self.locate(names)
         fallbacks = self._fallbacks_beside(found)
         missing = [
@@ -163,7 +181,7 @@ class Parameters:
                 advice = "it has such names in another letter case, so spell them as the model does"
             raise ValueError(f"{source} lacks {listing(missing, 20)}; {advice}")
         if not quiet:
-            warn_of_unused(self.unused(names), source)
+            warn_of_unused(self.unused(names, varying), source, "nmodel" in names)
             spare = {parameter.name for parameter in self.sampled_objects if getattr(parameter, "is_spare", False)}
             if kept := [name for name in fallbacks if name not in spare]:
                 warn(f"{source} lacks {listing(kept)}, which stay at their noise values")
@@ -178,19 +196,33 @@ class Parameters:
         constants = self.constants() if "nmodel" in names else {}
         return {name: column for name, column in found.items() if constants.get(name) is None}
 
-    def unused(self, given: Sequence[str] | Params) -> list[str]:
+    def unused(self, given: Sequence[str] | Params, meant: Collection[str] = ()) -> list[str]:
         """Return the names that stand for noise of these pulsars, and that the model has no parameter for.
 
-        With values, those that say that the noise is absent do not count. Nothing counts beside `nmodel`, since
-        a HyperModel's chain holds the parameters of all its models.
+        Those that are known to be `meant` as parameters, such as a chain's varying columns, count whatever they are
+        called. With values, those that say that the noise is absent do not count.
         """
-        unused = [] if "nmodel" in given else self._match(list(given))[1]
+        names = list(given)
+        unused = self._match(names)[1]
+        if len(meant) and self._pulsars:
+            settled = {names[column] for column in self.locate(names).values()} | set(unused)
+            others = [name for name in meant if isinstance(name, str) and name not in settled]
+            unused = unused + [name for name in others if not is_of_no_model(name, self._pulsars, names, self._known)]
         if not isinstance(given, Mapping):
             return list(unused)
         # A process whose amplitude is zero has no use for its index either.
         absent = [name for name in unused if has_no_effect(name, given[name])]
         idle = tuple(name.removesuffix("log10_A") for name in absent if name.endswith("_log10_A"))
         return [name for name in unused if name not in absent and not name.startswith(idle)]
+
+    def _warn_of_tempo_sign(self, values: Values) -> None:
+        scalars = (name for name, size in self.sampled.items() if size is None)
+        negative = {name: values[name] for name in scalars if has_tempo_sign(name, values[name])}
+        if negative and (outside := self.outside_priors(negative)):
+            warn(
+                f"{listing(outside)} is negative, which its prior excludes. NANOGrav's noise files hold tempo's RNIDX "
+                "there, which is minus gamma; give the index that you mean"
+            )
 
     def _fallbacks_beside(self, found: Collection[str]) -> Values:
         return {name: value for name, value in self.fallbacks.items() if name not in found and f"{name}_0" not in found}
@@ -204,6 +236,7 @@ class Parameters:
         # replace a constant.
         beside = any(name.startswith(f"{self._common_name}_") for name in found)
         others = []
+        past_the_end = []  # elements of a vector that is shorter in the model
         for column, name in enumerate(names):
             if name not in self._known and isinstance(name, str):
                 options = spellings(name)
@@ -212,24 +245,40 @@ class Parameters:
                     options += [] if beside and common in self._constants else [common]
                 if match := next((option for option in options if option in self._known), None):
                     found.setdefault(match, column)
+                elif any(self.sampled.get(re.sub(r"_\d+$", "", option)) for option in options):
+                    past_the_end.append(name)
                 elif not (name.endswith("_n_earth") and "n_earth" in self._known):  # a pulsar's own fit of it
                     others.append((name, options[0]))
-        unused = [
+        given = set(names)
+        unused = past_the_end + [
             name
             for name, spelled in others
-            if self._pulsars and other_equad(spelled) not in found and describes_noise(spelled, self._pulsars)
+            if self._pulsars and other_equad(spelled) not in found and describes_noise(spelled, self._pulsars, given)
         ]
         self._latest = tuple(names), found, unused
         return found, unused
 
 
-def warn_of_unused(names: Sequence[str], source: str) -> None:
-    """Warn, if there are any, of the names from `Parameters.unused`."""
-    if names:
-        warn(
-            f"the model does not use {listing(names)} from {source}. Noise that the model lacks makes the p-value "
-            "wrong: add it to the model, or leave these values out"
-        )
+def warn_of_unused(names: Sequence[str], source: str, beside_nmodel: bool = False) -> None:
+    """Warn, if there are any, of the names from `Parameters.unused`. Many are listed by kind."""
+    if not names:
+        return
+    what = f"{listing(names)} from {source}"
+    if len(names) > _MOST_LISTED:
+        kinds: dict[str, list[str]] = {}
+        for name in names:
+            kinds.setdefault(kind_of(name), []).append(name)
+        parts = (f"{len(own)} of {kind} ({listing(own, 2)})" for kind, own in kinds.items())
+        what = f"{len(names)} values from {source}: {'; '.join(parts)}"
+    message = (
+        f"the model does not use {what}. A signal that the model lacks makes the p-value wrong: add it to a PTA of "
+        "your own (pta=, or --model on the command line), or leave these values out"
+    )
+    warn(
+        f"beside nmodel, {message}. If they belong to another model of that run, all is well"
+        if beside_nmodel
+        else message
+    )
 
 
 def _comparable(value: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Array
 from ..algebra.products import Products
 from ..parameters.values import Parameters, Values
-from ..signals.collection import PulsarSignals
+from ..signals.collection import PulsarSignals, warn_of_empty_columns
 from ..signals.common import check_pta, find_common, sky_positions
 from .background import Background
 from .pulsar import PulsarModel
@@ -28,6 +28,7 @@ class ArrayModel:
         self.positions = sky_positions(psrs, members)
         self.common = find_common(members, signal)
         self.signal = self.common[0].name
+        warn_of_empty_columns(members)
         self.parameters = Parameters(pta, self.signal)
         self.background = Background(self.common, self.parameters.constants())
         self.is_fourier = self.background.is_fourier

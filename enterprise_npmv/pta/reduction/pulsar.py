@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Array
-from ..algebra.elimination import FixedNoise, Prefitted, Projection
+from ..algebra.elimination import FixedNoise, Prefitted, Projection, redundant_columns
 from ..algebra.white import WhiteNoise
 from ..parameters.cache import Latest
 from ..parameters.values import Values
 from ..signals.collection import PulsarSignals
-from ..signals.processes import Process
+from ..signals.processes import IMPROPER, Process
+from ..signals.timing import warn_of_arbitrary_directions
 from ..signals.white import BasisEcorr, is_basis_ecorr
 
 __all__ = ["PulsarModel", "Reduction"]
@@ -117,9 +118,12 @@ class PulsarModel:
 
     def _build_fixed_noise(self, values: Values, white: WhiteNoise | None = None) -> FixedNoise:
         white = white or self._white_noise(values)
-        noise = FixedNoise(white, *self.signals.joined(self._fixed, values, skip_svd=True))
+        basis, variances = self.signals.joined(self._fixed, values, skip_svd=True)
+        noise = FixedNoise(white, basis, variances)
         if self.signals.takes_svd and not noise.independent:
             # The SVD of dependent columns spans more than they do, and then that is the model.
+            if not self.signals.has_empty_columns and redundant_columns(basis[:, variances > IMPROPER]):
+                warn_of_arbitrary_directions([self.signals.name], "columns that repeat others")
             return FixedNoise(white, *self.signals.joined(self._fixed, values))
         return noise
 

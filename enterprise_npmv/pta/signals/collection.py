@@ -10,10 +10,10 @@ from ..algebra.white import WhiteNoise
 from ..parameters.values import Values
 from .attributes import names_of
 from .processes import Process, arguments, detached, has_basis, has_delay
-from .timing import plain_form, svd_basis, with_infinite_prior
+from .timing import has_empty_columns, plain_form, svd_basis, warn_of_arbitrary_directions, with_infinite_prior
 from .white import read_white_noise
 
-__all__ = ["PulsarSignals", "whole_basis"]
+__all__ = ["PulsarSignals", "warn_of_empty_columns", "whole_basis"]
 
 
 class PulsarSignals:
@@ -42,6 +42,7 @@ class PulsarSignals:
             if has_delay(signal):
                 self._delays.append(signal)
         self.takes_svd = any(svd_basis(signal) is not None for signal in collection.signals)
+        self.has_empty_columns = any(map(has_empty_columns, collection.signals))
         self.white_names = [name for signal in self._white for name in names_of(signal)]
         self.delay_names = [name for signal in self._delays for name in names_of(signal)]
 
@@ -70,6 +71,11 @@ class PulsarSignals:
             return parts[0]
         bases, variances = zip((np.empty((len(self.residuals), 0)), np.empty(0)), *parts, strict=True)
         return np.hstack(bases), np.concatenate(variances)
+
+
+def warn_of_empty_columns(pulsars: Sequence[PulsarSignals]) -> None:
+    names = [pulsar.name for pulsar in pulsars if pulsar.has_empty_columns]
+    warn_of_arbitrary_directions(names, "columns of zeros, as a JUMP without TOAs leaves")
 
 
 def whole_basis(collection: Any, processes: Sequence[Process], values: Values) -> tuple[Array, dict[Process, Array]]:

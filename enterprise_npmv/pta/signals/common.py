@@ -71,8 +71,9 @@ def sky_positions(psrs: Sequence[Any], pulsars: Sequence[PulsarSignals]) -> Arra
     return positions
 
 
-def find_common(pulsars: Sequence[PulsarSignals], name: str | None) -> list[Process]:
-    """Return the common process of each pulsar: the one called `name`, or else the only candidate."""
+def find_common(pulsars: Sequence[PulsarSignals], signal: str | Sequence[str] | None) -> list[Process]:
+    """Return the common process of each pulsar: the one called `signal`, or else the only candidate."""
+    name = _one_name(signal)
     by_name: dict[str, list[Process]] = {}
     for pulsar in pulsars:
         for process in pulsar.processes:
@@ -106,6 +107,16 @@ def find_common(pulsars: Sequence[PulsarSignals], name: str | None) -> list[Proc
             f"{listing(wrong)}; the model's processes are {listing(sorted(by_name), 12)}"
         )
     return [found[0] for found in matches]
+
+
+def _one_name(signal: Any) -> str | None:
+    """Return the name that `signal` is, or that it holds as a list of one."""
+    names = list(signal) if isinstance(signal, list | tuple | set | np.ndarray) else [signal]
+    if len(names) != 1:
+        raise ValueError(f"signal must name one common process, and has {len(names)}; the others then count as noise")
+    if not isinstance(names[0], str | None):
+        raise TypeError(f"signal must be the name of a process, such as 'gw', not a {type(names[0]).__name__}")
+    return None if names[0] is None else str(names[0])
 
 
 def _candidates(by_name: dict[str, list[Process]]) -> list[str]:

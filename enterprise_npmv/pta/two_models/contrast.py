@@ -15,7 +15,7 @@ from ..parameters.cache import Latest
 from ..parameters.values import OwnValues, Parameters, Values, warn_of_unused
 from ..reduction.pulsar import PulsarModel
 from ..reduction.stack import Stack
-from ..signals.collection import PulsarSignals
+from ..signals.collection import PulsarSignals, warn_of_empty_columns
 from ..signals.common import check_pta
 from ..signals.processes import Process
 from .sharing import Sharing
@@ -115,6 +115,7 @@ class ModelPair:
         models = zip(pta_null.pulsarmodels, pta_signal.pulsarmodels, strict=True)
         self._members = [(PulsarSignals(null), PulsarSignals(signal)) for null, signal in models]
         self._sharing = [Sharing(*members) for members in self._members]
+        warn_of_empty_columns([member for members in self._members for member in members])
         self._parameters = Parameters(pta_null), Parameters(pta_signal)
         self._sampled = self._parameters[0].sampled.keys() | self._parameters[1].sampled.keys()
         self.null_is_correlated = any(p.is_correlated for null, _ in self._members for p in null.processes)

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from pickle import PicklingError
 from typing import Any
 
 import cloudpickle
@@ -150,7 +151,10 @@ class Process:
             return self
         settings = [(prior._defaults, names_of(prior)) for prior in self._priors]
         own = [self.value(values, name) for name in self.prior_names]
-        inputs = cloudpickle.dumps((settings, own, self.labels(values), self.autocorrelation(values)))
+        try:
+            inputs = cloudpickle.dumps((settings, own, self.labels(values), self.autocorrelation(values)))
+        except (PicklingError, TypeError):  # a setting that cannot be compared
+            return self
         return type(self.signal), *map(type, self._priors), inputs
 
     def has_prior_among(self, laws: Iterable[Any]) -> bool:
@@ -230,8 +234,8 @@ class Process:
         if not self.basis_names and not self.is_timing_model:
             self.signal.get_basis()  # a basis with random phases must be the one that the user's PTA has
         private = detached(self.signal, keep_basis=not self.basis_names)
-        has_sampled_phases = any("pseed" in basis._params for basis in self._bases)
-        with _borrowed_generator() if has_sampled_phases else nullcontext():
+        is_seeded = any(basis.func_kwargs.get("pseed") is not None for basis in self._bases)
+        with _borrowed_generator() if is_seeded else nullcontext():
             private.get_basis(arguments(values, self.basis_names))
         return private
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +57,7 @@ def load(args: argparse.Namespace, *, one_point: bool = False) -> Setup:
     build = choose_builder(args, given, is_chain=chain is not None)
 
     psrs = npmv.read_pulsars(args.pulsars, allow_pickle=args.allow_pickle, ephemeris=args.ephemeris)
-    noise = pending.read_noise(psrs) if noise is None else noise
+    noise = npmv.read_noise(psrs) if noise is None else noise
     noise.pop("nmodel", None)  # left by the sampler that gave a pulsar's values
     model = build(psrs, noise)
     offer_noise_values(model.pta, noise, args.signal)
@@ -90,11 +90,11 @@ def is_common(name: str) -> bool:
     return name.startswith(("gw", "crn_", "curn_"))
 
 
-def _read_params(given: str) -> dict[str, Any]:
+def _read_params(given: str) -> Mapping[str, Any]:
     if not flags.path(given).exists():
         raise FileNotFoundError(f"{given}: no such --params file")
     try:
-        return pending.read_noise(given, keep_nulls=True)
+        return npmv.read_noise(given, keep_nulls=True)
     except ValueError:
         if not _is_chain(given):
             raise

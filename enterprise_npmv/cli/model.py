@@ -6,14 +6,14 @@ import runpy
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .._validation import MAX_MODES, check_size, listing
 from .._warn import warn
-from . import pending
-from .flags import FREE, check_limits, flag, refuse
+from . import flags, pending
+from .flags import FREE
 
 __all__ = ["INDICES", "Model", "choose_builder", "follow_chain", "offer_noise_values"]
 
@@ -41,16 +41,16 @@ def choose_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: bo
     return _default_builder(args, given, is_chain) if args.model is None else _custom_builder(args)
 
 
-def follow_chain(args: argparse.Namespace, flags: dict[str, Any]) -> None:
-    """Take the model's `flags` that a chain was sampled with, and warn where others were given."""
+def follow_chain(args: argparse.Namespace, recorded: dict[str, Any]) -> None:
+    """Take the model's flags that a chain was sampled with, and warn where others were given."""
     if args.model is not None:
         return
-    vars(args).update({name: flags.get(name) for name in _SHAPING if getattr(args, name) is None})
-    check_limits(args)
+    vars(args).update({name: recorded.get(name) for name in _SHAPING if getattr(args, name) is None})
+    flags.check_limits(args)
     # A recorded --model is never run: a chain is data.
-    differing = [name for name in (*_SHAPING, "model") if flags.get(name) not in (None, getattr(args, name))]
+    differing = [name for name in (*_SHAPING, "model") if recorded.get(name) not in (None, getattr(args, name))]
     if differing:
-        words = " ".join(f"{flag(name)} {flags[name]}" for name in differing)
+        words = " ".join(f"{flags.flag(name)} {recorded[name]}" for name in differing)
         warn(f"the chain was sampled with {words}, so it is the posterior of another model")
 
 
@@ -69,7 +69,7 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
     index = next((name for name in INDICES if name in given), None)
     if index is not None and args.gamma not in (None, FREE) and (is_chain or given[index] != args.gamma):
         raise ValueError(f"--gamma {args.gamma:g} conflicts with the {index} that the other parameters go with")
-    counts = _COUNTS | {name: count for name in _COUNTS if (count := getattr(args, name)) is not None}
+    counts = _COUNTS | flags.given(args, _COUNTS)
 
     def build(psrs: Sequence[Any], noise: dict[str, Any]) -> Model:
         _check_size(counts["gw_frequencies"], len(psrs), args.max_modes or MAX_MODES)
@@ -77,11 +77,11 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
         gamma = None if index is not None or gamma == FREE else gamma
         own = {name: value for name, value in noise.items() if name not in INDICES}
         model = pending.describe_model(psrs, own, given, gamma=gamma, dm_normalization=args.dm_normalization, **counts)
-        lines = _default_lines(model, gamma)
+        lines = list(model.lines)
         if args.gamma is None and index is None and len(own) < len(noise):
             lines[-1] += ", from the noise values"
-        flags = counts | {"gamma": FREE if gamma is None else gamma, "dm_normalization": model.dm_normalization}
-        return Model(model.pta, lines, _default_content(model, gamma), flags)
+        shaping = counts | {"gamma": FREE if gamma is None else gamma, "dm_normalization": model.dm_normalization}
+        return Model(model.pta, lines, model.to_dict(), shaping)
 
     return build
 
@@ -94,52 +94,8 @@ def _check_size(frequencies: int, pulsars: int, max_modes: int) -> None:
         raise ValueError(f"{error} (--max-modes, --gw-frequencies)") from None
 
 
-def _default_lines(model: Any, gamma: float | None) -> list[str]:
-    def among(pulsars: list[str]) -> str:
-        total = len(model.noise)
-        return "" if len(pulsars) == total else f" in {pulsars[0] if len(pulsars) == 1 else f'{len(pulsars)} pulsars'}"
-
-    white = {
-        "EQUAD": [name for name, own in model.white.items() if own.has_equad],
-        "ECORR": [name for name, own in model.white.items() if own.jittered],
-    }
-    parts = ["EFAC", *(kind + among(pulsars) for kind, pulsars in white.items() if pulsars)]
-    lines = [f"timing model, and fixed white noise: {', '.join(parts)}"]
-
-    processes: dict[str, dict[str, int]] = {}
-    for pulsar, own in model.noise.items():
-        for process in own.processes:
-            chromatic = f"chromatic noise of index {process.index:.3g}"
-            label = {"red": "red noise", "dm": "DM noise"}.get(process.kind, chromatic)
-            processes.setdefault(label, {})[pulsar] = process.frequencies
-    for label, counts in processes.items():
-        extremes = " to ".join(map(str, sorted({min(counts.values()), max(counts.values())})))
-        lines.append(f"{label}{among(list(counts))}: {extremes} frequencies")
-        if label == "DM noise":
-            lines.append(model.dm_statement)
-    lines += [
-        f"exponential dip of index {dip.index:.3g} in {name}" for name, own in model.noise.items() for dip in own.dips
-    ]
-    return [*lines, f"common power law: gamma {'free' if gamma is None else f'= {gamma:.4g}'}"]
-
-
-def _default_content(model: Any, gamma: float | None) -> dict[str, Any]:
-    kept = ("kind", "name", "frequencies", "index")
-    pulsars = {
-        name: {
-            "equad": model.white[name].equad if model.white[name].has_equad else None,
-            "ecorr": bool(model.white[name].jittered),
-            "processes": [{key: asdict(process)[key] for key in kept} for process in own.processes],
-            "dips": [{"name": dip.name, "index": dip.index} for dip in own.dips],
-        }
-        for name, own in model.noise.items()
-    }
-    dm = {"dm_normalization": model.dm_normalization, "dm_evidence": model.dm_evidence}
-    return {"gamma": gamma, **dm, "pulsars": pulsars}
-
-
 def _custom_builder(args: argparse.Namespace) -> Builder:
-    refuse(args, _SHAPING, "such flags shape the default model, not that of --model")
+    flags.refuse(args, _SHAPING, "such flags shape the default model, not that of --model")
     file, _, name = args.model.rpartition(":")
     if not Path(file).is_file():
         raise ValueError(f"--model takes FILE.py:FUNCTION, and {file or args.model!r} is not such a file")

@@ -10,13 +10,14 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from .._types import Array
+from ..pairs.draw import Draw
 from ..shortcut.modes import Modes
 from ..shortcut.truncation import strongest
 from ..theory.blocks import block_slices
 
-__all__ = ["TOLERANCE", "log_ratios", "rough_log_ratio"]
+__all__ = ["TOLERANCE", "draw_log_ratios", "log_ratios", "rough_log_ratio"]
 
-TOLERANCE = 1e-6  # of ln Λ; about the rounding of enterprise's own likelihood on real pulsars
+TOLERANCE = 1e-4  # of ln Λ; a hundredth of the smallest Monte Carlo error that a run of minutes reaches
 _FEW_MODES = 260  # below this the full calculation takes a millisecond
 _AIM = 0.2  # of the tolerance, so that data with more power than expected rarely need a second attempt
 _ROUGH_SHARE = 0.005  # of tr B²; on 60 pulsars that leaves an error of 0.02, in a twentieth of the time
@@ -36,6 +37,11 @@ def log_ratios(modes: Modes, tolerance: float = TOLERANCE) -> Array:
         if kappa * squared_residuals.max() / 2 <= tolerance:
             return ratios
     return _log_ratios(modes, modes.present)[0]
+
+
+def draw_log_ratios(draw: Draw) -> Array:
+    """Return `log_ratios` as a task for a worker."""
+    return log_ratios(draw.modes)
 
 
 def rough_log_ratio(modes: Modes) -> float:

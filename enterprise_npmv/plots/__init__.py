@@ -2,6 +2,7 @@
 
 from .calibration import plot_calibration, plot_replicas
 from .correlations import plot_binned, plot_correlations, plot_legendre
+from .evidence import plot_dropout, plot_posterior
 from .figure import new_figure
 from .marginalized import plot_marginalized_p_values, plot_marginalized_values
 from .null import plot_null
@@ -13,10 +14,12 @@ __all__ = [
     "plot_binned",
     "plot_calibration",
     "plot_correlations",
+    "plot_dropout",
     "plot_legendre",
     "plot_marginalized_p_values",
     "plot_marginalized_values",
     "plot_null",
+    "plot_posterior",
     "plot_replicas",
     "plot_roc",
     "plot_roc_ratio",

@@ -1,0 +1,84 @@
+"""Draws of the correlated posterior, which is the CURN posterior times Λ.
+
+A reversible sweep of the CURN sampler is a proposal that needs only the change in Λ to be accepted or not. The steps
+use a rough Λ. Every few steps, their whole move is accepted or not by the change in the true Λ over the rough one,
+which makes the walk exact (Liu 2001, surrogate transitions).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from ..posterior.sampler import Sampler
+from ..posterior.tuning import Tuning
+from ..shortcut.modes import Modes
+from .ratio import log_ratios, rough_log_ratio
+
+__all__ = ["Walk", "Walker"]
+
+_STEPS_A_DRAW = 8  # a third of the autocorrelation time of ln Λ on 60 pulsars
+_WARM_UP = 0.25  # steps before the first draw, as a share of those after it
+
+
+class Walk(NamedTuple):
+    """The free parameters and the `log_ratios` of each draw."""
+
+    thetas: Array
+    log_ratios: Array
+
+
+class _State(NamedTuple):
+    theta: Array
+    modes: Modes
+    rough: float
+
+
+@dataclass(frozen=True, eq=False)
+class Walker:
+    """Makes walks of `draws` draws. Each has a random stream of its own number."""
+
+    sampler: Sampler
+    data: Array
+    tuning: Tuning
+    draws: int
+    seed: int
+
+    def blank(self) -> Walk:
+        array = self.sampler.array
+        return Walk(np.zeros((self.draws, array.priors.start.size)), np.zeros((self.draws, 1 + len(array.grams))))
+
+    def __call__(self, start: tuple[int, Array]) -> Walk:
+        number, theta = start
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
+        state = self._advance(self._state(theta), math.ceil(_WARM_UP * _STEPS_A_DRAW * self.draws), rng)
+        ratios = log_ratios(state.modes)
+        walk = self.blank()
+        for draw in range(self.draws):
+            moved = self._advance(state, _STEPS_A_DRAW, rng)
+            if moved is not state:
+                moved_ratios = log_ratios(moved.modes)
+                if _accepts((moved_ratios[0] - moved.rough) - (ratios[0] - state.rough), rng):
+                    state, ratios = moved, moved_ratios
+            walk.thetas[draw] = state.theta
+            walk.log_ratios[draw] = ratios
+        return walk
+
+    def _advance(self, state: _State, steps: int, rng: np.random.Generator) -> _State:
+        """Take Metropolis steps on the CURN posterior times the rough Λ."""
+        for _ in range(steps):
+            (theta,) = self.sampler.run(state.theta, self.data, 1, 1, self.tuning, rng, reversible=True)
+            proposal = self._state(theta)
+            if _accepts(proposal.rough - state.rough, rng):
+                state = proposal
+        return state
+
+    def _state(self, theta: Array) -> _State:
+        modes = self.sampler.array.modes(theta, self.data)
+        return _State(theta, modes, rough_log_ratio(modes))
+
+
+def _accepts(log_ratio: float, rng: np.random.Generator) -> bool:
+    return log_ratio > -rng.standard_exponential()

@@ -1,0 +1,201 @@
+"""From a CURN chain to a `BayesFactor`."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from ..._types import Array
+from ..._warn import warn
+from ...analysis import Analysis
+from ...evidence.bridge import Walk
+from ...evidence.estimate import Evidence, disagreement, estimate
+from ...evidence.ratio import TOLERANCE, draw_log_ratios, log_ratios
+from ...evidence.reliability import RowWeights, walks_doubt
+from ...evidence.series import independent_draws
+from ...io.chains import Chain
+from ...pta.parameters.values import Values
+from ...results.evidence import BayesFactor
+from ...runs.runner import Runner
+from ...runs.threads import single_blas_thread
+from ..chain_rows import ChosenRows, Selection, choose_rows
+from ..over_chain import Measure, over_chain
+from .curn_posterior import CurnPosterior
+
+__all__ = ["bayes_factor", "log_likelihood_ratio"]
+
+_PADDING = 1e-5  # what enterprise adds to the diagonal of a singular pattern, such as the dipole
+_FEWEST_TO_BRIDGE = 200  # rows; with fewer, a walk would be shorter than five autocorrelation times
+_MOST_DISAGREEMENT = 5.0  # errors; 1,200 simulated pairs of series that belong together reached 4.1
+_NEEDS_CURN = "the Bayes factor needs a chain of the CURN model, such as that of sample_noise"
+_MORE_ROWS = "Raise N, with a chain of that many independent rows"
+
+
+class _Outcome(NamedTuple):
+    """`columns` has the correlated posterior's draws by name. `doubt` says why not to trust it, and what to do."""
+
+    evidence: Evidence
+    columns: dict[str, Array]
+    effective_draws: float
+    is_bridged: bool
+    doubt: str | None
+
+
+def log_likelihood_ratio(analysis: Analysis, values: Values) -> float:
+    _check_pattern(analysis, values)
+    with single_blas_thread():
+        return float(log_ratios(analysis.evaluate(values).modes, tolerance=0)[0])
+
+
+def bayes_factor(analysis: Analysis, selection: Selection, runner: Runner) -> BayesFactor:
+    """Reweight the chain. Where its weights are uneven, sample the correlated posterior too, and bridge the two."""
+    chosen = _spread_rows(analysis, selection, runner)
+    _check_pattern(analysis, chosen.chain.values(chosen.rows[0]))
+    curn, obstacle = _curn_posterior(chosen)
+    _check_is_curn(chosen, curn)
+
+    blank = np.zeros(1 + len(analysis.positions))
+    probe = curn.probe() if curn else ()
+    measure = Measure(draw_log_ratios, blank, {"kind": "bayes_factor", "tolerance": TOLERANCE}, probe)
+    with over_chain(chosen, runner, {"ratios": measure}, label="likelihood ratios") as measured:
+        table = np.zeros((chosen.rows.size, blank.size))  # without common power the two models are the same
+        table[measured.has_power] = measured.records["ratios"]
+        order = _chain_order(chosen)
+        weights = RowWeights(chosen.rows[order], table[order, 0])
+        outcome = _reweighted(chosen, order, table, weights, obstacle)
+        if weights.are_uneven and curn and not obstacle:
+            outcome = _bridged(outcome, curn, table[order], curn.walk(measured.run, table[:, 0]))
+
+    doubt = outcome.doubt
+    if not doubt and (too_short := weights.chain_doubt()):
+        doubt = f"{too_short}. {_MORE_ROWS}"
+    if doubt:
+        warn(f"the Bayes factor is not reliable: {doubt}")
+    evidence = outcome.evidence
+    settings = measured.settings["ratios"]
+    samples = np.column_stack(list(outcome.columns.values()))
+    return BayesFactor(
+        statistic="np",
+        settings=settings,
+        fit=measured.fit,
+        log_value=evidence.log_value,
+        log_value_error=evidence.error,
+        is_reliable=not doubt,
+        is_bridged=outcome.is_bridged,
+        effective_draws=outcome.effective_draws,
+        log_dropout_factors=dict(zip(analysis.model.names, evidence.log_dropouts.tolist(), strict=True)),
+        log_dropout_errors=dict(zip(analysis.model.names, evidence.dropout_errors.tolist(), strict=True)),
+        posterior=Chain(samples, list(outcome.columns), diagnostics={"model": "correlated", "orf": settings["orf"]}),
+        power_law=_power_law(chosen, outcome.columns),
+        curn_power_law=_power_law(chosen, _columns(chosen, chosen.rows)),
+        rows=chosen.rows,
+        log_ratios=table[:, 0],
+        silent_draws=measured.silent_draws,
+    )
+
+
+def _reweighted(chosen: ChosenRows, order: Array, table: Array, weights: RowWeights, obstacle: str | None) -> _Outcome:
+    """Take the plain mean, and repeat each row in proportion to its weight."""
+    ordered = table[order]
+    picked = _pick(softmax(ordered[:, 0]), np.full(order.size, 0.5))
+    if doubt := weights.mean_doubt():
+        doubt += f". {_MORE_ROWS}"
+        doubt += f". A bridge would need fewer, but {obstacle}" if weights.are_uneven and obstacle else ""
+    columns = _columns(chosen, chosen.rows[order][picked])
+    return _Outcome(estimate(ordered, ordered[:0]), columns, weights.effective, False, doubt)
+
+
+def _bridged(plain: _Outcome, curn: CurnPosterior, table: Array, walk: Walk) -> _Outcome:
+    """Combine the chain's rows with the walks, unless they show that the chain is of another posterior."""
+    walked = walk.log_ratios[:, 0]
+    if disagreement(table[:, 0], walked) > _MOST_DISAGREEMENT:
+        return plain._replace(
+            doubt="the chain does not follow this PTA's CURN posterior, so it was only reweighted. Check that it has "
+            "converged and has the PTA's model and priors, or make one with sample_noise"
+        )
+    evidence = estimate(table, walk.log_ratios)
+    constant = {name: np.full(walked.size, column[0]) for name, column in plain.columns.items()}
+    doubt = walks_doubt(walked, evidence.error)
+    columns = constant | curn.columns(walk.thetas)
+    return _Outcome(evidence, columns, independent_draws(walked), True, doubt and f"{doubt}. Raise N")
+
+
+def _spread_rows(analysis: Analysis, selection: Selection, runner: Runner) -> ChosenRows:
+    """Take the given rows, or else one from each of N equal parts of the chain, which wastes none on repeats."""
+    chosen = choose_rows(analysis, selection, runner)
+    if selection.rows is not None:
+        return chosen
+    usable = chosen.chain.chain.usable_rows(selection.burn, selection.nmodel)
+    chances = chosen.chain.chances(usable)
+    offsets = np.random.default_rng(chosen.settings["seed"]).random(chosen.rows.size)
+    return replace(chosen, rows=usable[_pick(np.ones(usable.size) if chances is None else chances, offsets)])
+
+
+def _pick(weights: Array, offsets: Array) -> Array:
+    """Cut the total weight into a part for each offset, and return the index that lies that far into each part."""
+    ends = np.cumsum(weights)
+    return np.searchsorted(ends[:-1], (np.arange(offsets.size) + offsets) * ends[-1] / offsets.size, side="right")
+
+
+def _chain_order(chosen: ChosenRows) -> Array:
+    """Return the order of the rows in which neighbours are correlated."""
+    chain = chosen.chain.chain
+    places = chosen.rows
+    if chain.weights is not None and chain.log_likelihood is not None and (np.diff(chain.log_likelihood) >= 0).all():
+        places = np.random.default_rng(0).permutation(len(chain.samples))[places]  # a nested sampler's rows are sorted
+    return np.argsort(places, kind="stable")
+
+
+def _curn_posterior(chosen: ChosenRows) -> tuple[CurnPosterior | None, str | None]:
+    """Return the posterior if the PTA can rebuild it, and what stands in the way of a bridge, if anything."""
+    try:
+        curn = CurnPosterior(chosen)
+    except ValueError as error:
+        return None, str(error)
+    if chosen.settings["seed"] is None:
+        return curn, "given rows are only averaged"
+    return curn, f"it takes N={_FEWEST_TO_BRIDGE} or more" if chosen.rows.size < _FEWEST_TO_BRIDGE else None
+
+
+def _check_is_curn(chosen: ChosenRows, curn: CurnPosterior | None) -> None:
+    """Refuse a chain of another model, and warn of one that may be."""
+    model = chosen.analysis.model
+    if (stated := chosen.chain.chain.diagnostics.get("model")) not in (None, "curn"):
+        raise ValueError(f"{_NEEDS_CURN}, and this one says that it is of the {stated} model")
+    known = stated or (curn and curn.recorded_model())
+    if known == "correlated":
+        raise ValueError(f"{_NEEDS_CURN}, and the log likelihood that this one records is the correlated model's")
+    if not known and model.common[0].is_correlated:
+        warn(f"{_NEEDS_CURN}. This PTA correlates {model.signal!r}: a chain sampled with it gives a wrong result")
+
+
+def _check_pattern(analysis: Analysis, values: Values) -> None:
+    """Refuse a pattern that no process has. With other autocorrelations than 1, only the whole covariance can tell."""
+    lowest = 1 + np.linalg.eigvalsh(analysis.correlation)[0]
+    if lowest < -_PADDING and analysis.model.background.autocorrelations(values) is None:
+        raise ValueError(
+            "the correlated model does not exist: with 1 on its diagonal, the pattern is not positive semi-definite "
+            f"(its lowest eigenvalue is {lowest:.3g}). Scale the pattern down, or test for it with DFCC"
+        )
+
+
+def _columns(chosen: ChosenRows, rows: Array) -> dict[str, Array]:
+    """Return these rows of the chain's columns that the model uses, under the model's names."""
+    chain = chosen.chain.chain
+    found = chosen.analysis.model.parameters.locate(chain.names or [])
+    return {name: chain.samples[rows, found[name]] for name in sorted(found, key=found.__getitem__)}
+
+
+def _power_law(chosen: ChosenRows, columns: dict[str, Array]) -> Array | None:
+    """Return log10 A and γ at each of these draws, or None unless the common process is a power law in them."""
+    process = chosen.analysis.model.common[0]
+    names = process.prior_keywords
+    values = chosen.chain.values(chosen.rows[0])
+    index = process.spectral_index(values)
+    if not process.has_power_law() or "log10_A" not in names or index is None:
+        return None
+    count = len(next(iter(columns.values())))
+    amplitudes = columns.get(names["log10_A"], process.value(values, names["log10_A"]))
+    indices = columns.get(names.get("gamma", ""), index)
+    return np.column_stack([np.broadcast_to(draws, count) for draws in (amplitudes, indices)])

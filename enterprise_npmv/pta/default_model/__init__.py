@@ -5,5 +5,3 @@ from .building import default_model, describe_model
 from .described import DescribedModel
 
 __all__ = ["DescribedModel", "default_model", "describe_model", "has_tempo_sign"]
-
-build_model = describe_model  # until cli/ has switched

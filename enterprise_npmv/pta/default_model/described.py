@@ -35,8 +35,8 @@ class DescribedModel:
     gamma: float | None
     dm_normalization: str | None
     dm_evidence: float | None
-    white: dict[str, WhiteModel] = field(repr=False)
-    noise: dict[str, PulsarNoise] = field(repr=False)
+    _white: dict[str, WhiteModel] = field(repr=False)
+    _noise: dict[str, PulsarNoise] = field(repr=False)
 
     @property
     def dm_statement(self) -> str:
@@ -50,14 +50,14 @@ class DescribedModel:
     def lines(self) -> list[str]:
         """The model in a line for each kind of signal, for reports."""
         white = {
-            "EQUAD": [name for name, own in self.white.items() if own.has_equad],
-            "ECORR": [name for name, own in self.white.items() if own.jittered],
+            "EQUAD": [name for name, own in self._white.items() if own.has_equad],
+            "ECORR": [name for name, own in self._white.items() if own.jittered],
         }
         parts = ["EFAC", *(kind + self._among(pulsars) for kind, pulsars in white.items() if pulsars)]
         lines = [f"timing model, and fixed white noise: {', '.join(parts)}"]
 
         processes: dict[str, dict[str, int]] = {}
-        for pulsar, own in self.noise.items():
+        for pulsar, own in self._noise.items():
             for process in own.processes:
                 chromatic = f"chromatic noise of index {process.index:.3g}"
                 label = {"red": "red noise", "dm": "DM noise"}.get(process.kind, chromatic)
@@ -67,7 +67,7 @@ class DescribedModel:
             lines.append(f"{label}{self._among(list(counts))}: {extremes} frequencies")
             if label == "DM noise":
                 lines.append(self.dm_statement)
-        for pulsar, own in self.noise.items():
+        for pulsar, own in self._noise.items():
             lines += [f"exponential dip of index {dip.index:.3g} in {pulsar}" for dip in own.dips]
         return [*lines, f"common power law: gamma {'free' if self.gamma is None else f'= {self.gamma:.4g}'}"]
 
@@ -86,17 +86,17 @@ class DescribedModel:
         kept = ("kind", "name", "frequencies", "index")
         pulsars = {
             name: {
-                "equad": self.white[name].equad if self.white[name].has_equad else None,
-                "ecorr": bool(self.white[name].jittered),
+                "equad": self._white[name].equad if self._white[name].has_equad else None,
+                "ecorr": bool(self._white[name].jittered),
                 "processes": [{key: getattr(process, key) for key in kept} for process in own.processes],
                 "dips": [{"name": dip.name, "index": dip.index} for dip in own.dips],
             }
-            for name, own in self.noise.items()
+            for name, own in self._noise.items()
         }
         dm = {"dm_normalization": self.dm_normalization, "dm_evidence": self.dm_evidence}
         return {"gamma": self.gamma, **dm, "pulsars": pulsars}
 
     def _among(self, pulsars: list[str]) -> str:
-        if len(pulsars) == len(self.noise):
+        if len(pulsars) == len(self._noise):
             return ""
         return f" in {pulsars[0]}" if len(pulsars) == 1 else f" in {len(pulsars)} pulsars"

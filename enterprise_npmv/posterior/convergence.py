@@ -27,17 +27,29 @@ def typical_time(chain: Array, shared: Array) -> float:
 def effective_sizes(chains: Array) -> Array:
     """Return each parameter's effective size, from its ranks.
 
-    A rare visit to a plateau has most of an amplitude's variance, and would make a good chain look short.
+    Rare visits to undetectably small amplitudes hold most of a log-amplitude's variance. Without the ranks they would
+    make a good chain look short.
     """
     return len(chains) * chains.shape[1] / autocorrelation_times(_normal_scores(chains))
 
 
 def r_hat(chains: Array) -> Array:
-    """Return each parameter's split R̂ of the ranks (Vehtari and others 2021), which is 1 if the chains agree."""
+    """Return each parameter's rank-normalized split R̂ (Vehtari and others 2021), which is 1 if the chains agree.
+
+    It is the larger of two. That of the draws sees chains that differ in location, and the folded one, of the
+    distances from the median, sees chains that differ in width.
+    """
     half = len(chains) // 2
-    scores = _normal_scores(np.concatenate([chains[:half], chains[-half:]], axis=1))
-    within = np.maximum(scores.var(axis=0, ddof=1).mean(axis=0), 1e-12)
-    return np.sqrt((half - 1) / half + scores.mean(axis=0).var(axis=0, ddof=1) / within)
+    halves = np.concatenate([chains[:half], chains[-half:]], axis=1)
+    folded = np.abs(halves - np.median(halves, axis=(0, 1)))
+    return np.maximum(_scale_reduction(_normal_scores(halves)), _scale_reduction(_normal_scores(folded)))
+
+
+def _scale_reduction(chains: Array) -> Array:
+    """Return Gelman and Rubin's ratio of the pooled standard deviation to that within a chain."""
+    within = np.maximum(chains.var(axis=0, ddof=1).mean(axis=0), 1e-12)
+    between = chains.mean(axis=0).var(axis=0, ddof=1)
+    return np.sqrt((len(chains) - 1) / len(chains) + between / within)
 
 
 def _normal_scores(chains: Array) -> Array:

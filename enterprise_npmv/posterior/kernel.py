@@ -262,7 +262,8 @@ def _copy_block(blocks: Blocks, block: int, source: Array, target: Array) -> Non
 
 @_compiled
 def _accepts(log_ratio: float, rng: Generator) -> bool:
-    return log_ratio >= 0 or rng.random() < math.exp(log_ratio)
+    """Always take a random number, or the rounding of a ratio near 1 would shift all that follow."""
+    return rng.random() < math.exp(log_ratio)
 
 
 @_compiled
@@ -284,6 +285,7 @@ def _walk(
     first = _log_prior(blocks, block, theta)
     first += _log_surrogate(surrogates, pulsar, _set_variances(matrices, moved, pulsar, theta))
     current = first
+    has_moved = False
     for _ in range(surrogates.walk_lengths[block]):
         _copy_block(blocks, block, theta, surrogates.before)
         possible = _propose(blocks, proposals, block, theta, rng)
@@ -292,9 +294,10 @@ def _walk(
             proposed += _log_surrogate(surrogates, pulsar, _set_variances(matrices, moved, pulsar, theta))
         if _accepts(proposed - current, rng):
             current = proposed
+            has_moved = True
         else:
             _copy_block(blocks, block, surrogates.before, theta)
-    return first - current if current != first else -math.inf
+    return first - current if has_moved else -math.inf
 
 
 @_compiled

@@ -38,6 +38,9 @@ class Conditional:
     def __init__(
         self, grams: Sequence[Array], terms: Sequence[Term], moved: Collection[Term], kept: Mapping[int, Array]
     ) -> None:
+        for term in terms:
+            if term.dense and 0 < np.isin(term.columns, kept.get(term.pulsar, [])).sum() < term.columns.size:
+                raise ValueError("the columns of a dense prior cannot be integrated out in part")
         numbers = {row: number for number, row in enumerate(kept)}
         orders = [_kept_first(columns, len(grams[row])) for row, columns in kept.items()]
         ranks = [np.argsort(order) for order in orders]

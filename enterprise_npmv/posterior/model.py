@@ -12,7 +12,7 @@ from ..shortcut.modes import Modes
 from .likelihood import Conditional, matrix_root
 from .priors import Priors
 from .spectra import Spectra, Term
-from .tables import edges_of
+from .tables import NOTHING, edges_of
 
 __all__ = ["ReducedArray"]
 
@@ -56,13 +56,12 @@ class ReducedArray:
 
     def log_likelihood(self, theta: Array, data: Array) -> float:
         """Return the log-likelihood up to a constant."""
-        return self._given_common.log_likelihood(*self.checked(theta, data))
+        return self._all_columns.log_likelihood(*self.checked(theta, data))
 
     def modes(self, theta: Array, data: Array) -> Modes:
         """Return what a test needs. Its `projection` is for the common process's own columns."""
         d, G = self._given_common.products(*self.checked(theta, data))
         prior = self._prior(theta)
-        count = d.shape[1]
         covariance = np.zeros_like(G)
         np.einsum("pii->pi", covariance)[:] = prior.variances[self._common_places]
         for term, matrix in prior.blocks:
@@ -70,15 +69,31 @@ class ReducedArray:
                 covariance[term.pulsar] += matrix
         # X and Z are (I + Gφ)⁻¹ times d and G. Scaling the rows keeps the pivoting sound.
         scale = 1 / np.sqrt(np.einsum("pii->pi", G).clip(1e-300))[:, :, None]
-        solved = np.linalg.solve(scale * (np.eye(count) + G @ covariance), scale * np.dstack([G, d]))
-        X, Z = solved[:, :, -1], (solved[:, :, :-1] + solved[:, :, :-1].transpose(0, 2, 1)) / 2
+        solved = np.linalg.solve(scale * (np.eye(d.shape[1]) + G @ covariance), scale * np.dstack([G, d]))
+        X = solved[:, :, -1]
+        Z = (solved[:, :, :-1] + solved[:, :, :-1].transpose(0, 2, 1)) / 2
 
         signal = self._common_prior(theta).variances[self._common_places] if self.signal is None else self.signal(theta)
         if signal.ndim == 2:
             return Modes.whiten(X, Z, signal, self.correlation)
-        turned = signal.transpose(0, 2, 1)
-        modes = Modes.whiten((turned @ X[:, :, None])[:, :, 0], turned @ Z @ signal, np.ones(X.shape), self.correlation)
-        return replace(modes, projection=modes.projection @ turned)
+        # A dense signal comes as a root U of its covariance. The columns TU have independent coefficients.
+        transposed = signal.transpose(0, 2, 1)
+        X = (transposed @ X[:, :, None])[:, :, 0]
+        modes = Modes.whiten(X, transposed @ Z @ signal, np.ones(X.shape), self.correlation)
+        return replace(modes, projection=modes.projection @ transposed)
+
+    def probe(self, data: Array) -> list[float]:
+        """Return numbers that change when the posterior does, by which a checkpoint knows its model."""
+        priors = self.priors
+        numbers = [priors.start, priors.stop, priors.slope, priors.mean, priors.precision]
+        numbers += [np.array([np.trace(gram) for gram in self.grams]), np.add.reduceat(data**2, self.edges[:-1])]
+        for theta in priors.probe_points():
+            prior = self._prior(theta)
+            logs = np.log(prior.variances.clip(NOTHING))  # so that a weak process counts beside a strong one
+            numbers.append(np.add.reduceat(logs, self.edges[:-1]))
+            numbers.append(np.array([np.linalg.norm(matrix) for _, matrix in prior.blocks]))
+            numbers.append(np.exp([custom.log_density(theta) for custom in priors.custom]))
+        return list(np.nan_to_num(np.concatenate(numbers)).tolist())
 
     def simulate(self, theta: Array, rng: np.random.Generator) -> Array:
         """Return data d = Gc + n of a null universe, with the coefficients c from their priors and n ~ N(0, G)."""
@@ -104,6 +119,10 @@ class ReducedArray:
     @cached_property
     def _common_places(self) -> Array:
         return self.edges[:-1, None] + self.common[0].columns
+
+    @cached_property
+    def _all_columns(self) -> Conditional:
+        return Conditional(self.grams, self.terms, (), dict.fromkeys(range(len(self.grams)), np.empty(0, int)))
 
     @cached_property
     def _given_common(self) -> Conditional:

@@ -48,5 +48,10 @@ class Priors:
             excluded[prior.own] |= not prior.log_density(theta) > -np.inf
         return excluded
 
+    def probe_points(self) -> Array:
+        """Return a few values of θ, always the same, from the inner half of the prior's range."""
+        fractions = np.random.default_rng(0).uniform(0.25, 0.75, (3, self.start.size))
+        return self.start + fractions * (self.stop - self.start)
+
     def log_density(self, theta: Array) -> float:
         return float(self.log_densities(theta).sum()) + sum(prior.log_density(theta) for prior in self.custom)

@@ -120,7 +120,7 @@ class _Stage:
             self._surrogate = Surrogate(self._likelihood, self._guided, archive)
             self._archive = archive
         blocks = self._blocks
-        slowest = np.maximum.reduceat(tuning.efforts[blocks.parameters], blocks.edges[:-1])
+        slowest = np.maximum.reduceat(tuning.steps[blocks.parameters], blocks.edges[:-1])
         proposals = Proposals(
             steps=slowest * np.diff(blocks.edges).astype(float),
             archive=self._archive,

@@ -77,7 +77,7 @@ class Spectra:
         exponents = laws.offsets + np.bincount(self._entries, laws.slopes * theta[laws.parameters], laws.offsets.size)
         variances = np.bincount(laws.places, np.exp(exponents), self._edges[-1]).astype(float, copy=False)
         blocks = []
-        for pulsar in np.flatnonzero(laws.has_functions):
+        for pulsar in np.flatnonzero(laws.has_functions).tolist():
             self.add_functions(pulsar, theta, variances)
             blocks += self.dense_blocks(pulsar, theta)
         return Covariance(variances, blocks)

@@ -1,34 +1,41 @@
-"""Samples the noise posterior with several chains from independent starts, for as long as they need."""
+"""Samples the noise posterior with several chains from independent starts, for as long as they need.
+
+The chains advance in rounds, and the sampler is tuned between them. A round of one chain is an item of the checkpoint.
+All else follows from those items and the seed, so a resumed run replays them and goes on as it would have.
+Workers import this module, so it imports nothing of enterprise.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._progress import progress_bar
+from .._progress import progress_bar, say
 from .._types import Array
 from ..posterior.convergence import effective_sizes, r_hat
 from ..posterior.sampler import Sampler
 from ..posterior.tuning import Tuning
-from ..runs.executors import Job, Resident, completed
-from ..runs.runner import Runner
-from ..runs.threads import single_blas_thread
-from .tasks import advance_chain, map_batch
+from ..runs.checkpoint import RunIdentity
+from ..runs.executors import Job, Resident, completed, map_batch
+from ..runs.runner import Run, Runner
 
 __all__ = ["CHAINS", "LARGEST_R_HAT", "NoiseSamples", "sample_posterior"]
 
 CHAINS = 4
 LARGEST_R_HAT = 1.05
 _FEWEST_DRAWS = 200  # on which convergence is judged, however few are asked for
+_FEWEST_SWEEPS = 200  # of each chain
 _WARM_UP = 0.15  # of each chain, so that it grows with a chain that turns out to be slow
-_FIRST_SWEEPS = 100  # of the first round, after which chains learn their steps from each other's draws
-_ROUND_SWEEPS = 500  # at most, so that the progress bar moves
-_MOST_SWEEPS_A_DRAW = 400  # fifty times what a NANOGrav-like array takes
+_FIRST_ROUND = 25  # sweeps, after which the chains learn their proposals from each other's draws
+_LONGEST_ROUND = 250  # sweeps, so that the progress bar moves and an interruption loses little
+_TELLING_ROUND = 100  # states; a shorter round cannot tell which parameters are slow
+_MOST_SWEEPS_A_DRAW = 400  # a hundred times what a NANOGrav-like array takes
 _GROWTH = (1.1, 2.0)  # of the chains' length, between two judgements
-_KEPT_A_DRAW = 16  # states in memory; beyond that every second one is dropped
+_KEPT_A_DRAW = 16  # states that are judged; beyond that every second one is dropped
+_LABEL = "noise sampling, sweeps"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,66 +46,105 @@ class NoiseSamples:
     effective_sizes: Array
     r_hat: Array
     sweeps: int
-    short: Array  # marks the parameters that did not converge
+    unconverged: Array  # a mask of the parameters
 
 
-def sample_posterior(sampler: Sampler, data: Array, count: int, seed: int, runner: Runner) -> NoiseSamples:
+class _Round(NamedTuple):
+    """What one chain is to do next: make `draws` states, `spacing` sweeps apart, from `theta`."""
+
+    theta: Array
+    draws: int
+    spacing: int
+    tuning: Tuning
+    seed: np.random.SeedSequence
+
+
+def sample_posterior(
+    sampler: Sampler, data: Array, count: int, seed: int, runner: Runner, identity: RunIdentity
+) -> NoiseSamples:
     """Return `count` draws. The chains grow until every parameter has an effective size of half that, or to a limit."""
-    each = math.ceil(max(count, _FEWEST_DRAWS) / CHAINS)
-    wanted, longest = each * CHAINS / 2, _MOST_SWEEPS_A_DRAW * each
-    goal = max(math.ceil(each / (1 - _WARM_UP)) + 1, 2 * _FIRST_SWEEPS)
-    with single_blas_thread(), progress_bar(runner.progress, "noise sampling, sweeps", None) as bar:
-        chains = _Chains(sampler, data, seed, runner)
+    draws_a_chain = math.ceil(max(count, _FEWEST_DRAWS) / CHAINS)
+    wanted_size = draws_a_chain * CHAINS / 2
+    longest = _MOST_SWEEPS_A_DRAW * draws_a_chain
+    goal = max(math.ceil(draws_a_chain / (1 - _WARM_UP)) + 1, _FEWEST_SWEEPS)
+    with runner.start(identity) as run, progress_bar(runner.progress, _LABEL, CHAINS * goal) as bar:
+        if run.finished:
+            say(f"resuming the noise sampling from {runner.checkpoint}")
+        elif runner.progress:
+            size = sampler.array.priors.start.size
+            say(f"sampling {size} noise parameters in {CHAINS} chains, for {CHAINS * goal} sweeps or more")
+        chains = _Chains(sampler, data, seed, runner, run)
         while True:
             while chains.sweeps < goal:
-                bar.update(CHAINS * chains.advance(goal - chains.sweeps))
-                chains.thin_to(_KEPT_A_DRAW * each)
-            draws = _evenly(chains.warm, each)
-            sizes, ratios = effective_sizes(draws), r_hat(draws)
-            short = (sizes < wanted) | (ratios > LARGEST_R_HAT)
-            if not short.any() or goal >= longest:
+                chains.advance(goal - chains.sweeps, bar)
+                chains.thin_to(_KEPT_A_DRAW * draws_a_chain)
+            draws = _evenly(chains.after_warm_up, draws_a_chain)
+            sizes = effective_sizes(draws)
+            ratios = r_hat(draws)
+            unconverged = (sizes < wanted_size) | (ratios > LARGEST_R_HAT)
+            if not unconverged.any() or goal >= longest:
                 break
-            goal = min(math.ceil(chains.sweeps * np.clip(wanted / sizes.min(), *_GROWTH)), longest)
-    flat = _evenly(draws.transpose(1, 0, 2).reshape(-1, draws.shape[2]), count)
-    return NoiseSamples(flat, np.minimum(sizes, count), ratios, CHAINS * chains.sweeps, short)
+            goal = min(math.ceil(chains.sweeps * np.clip(wanted_size / sizes.min(), *_GROWTH)), longest)
+            bar.total = CHAINS * goal
+    joined = draws.transpose(1, 0, 2).reshape(-1, draws.shape[2])
+    return NoiseSamples(_evenly(joined, count), np.minimum(sizes, count), ratios, CHAINS * chains.sweeps, unconverged)
 
 
 class _Chains:
     """The states of all chains, of shape (states, chains, θ). They start anywhere in the prior."""
 
-    def __init__(self, sampler: Sampler, data: Array, seed: int, runner: Runner) -> None:
+    def __init__(self, sampler: Sampler, data: Array, seed: int, runner: Runner, run: Run) -> None:
         priors = sampler.array.priors
         self._states = np.random.default_rng(seed).uniform(priors.start, priors.stop, (1, CHAINS, priors.start.size))
-        self._resident, self._seed, self._runner = Resident(partial(advance_chain, sampler, data)), seed, runner
+        self._resident = Resident(partial(_run_round, sampler, data))
+        self._seed = seed
+        self._executor = runner.executor
+        self._run = run
         self._tuning = Tuning.first([], priors.start.size, sampler.shared)
-        self._spacing, self.sweeps = 1, 0
+        self._spacing = 1
+        self._rounds = 0
+        self.sweeps = 0
 
     @property
-    def warm(self) -> Array:
+    def after_warm_up(self) -> Array:
         return self._states[math.ceil(_WARM_UP * len(self._states)) :]
 
-    def advance(self, sweeps: int) -> int:
-        """Run every chain for one round towards this many more sweeps, and return how many it took."""
-        draws = math.ceil(min(sweeps, max(self.sweeps, _FIRST_SWEEPS), _ROUND_SWEEPS) / self._spacing)
-
-        def prepare(batch: Sequence[int]) -> tuple[Any, ...]:
-            seed = np.random.SeedSequence(self._seed, spawn_key=(batch[0], self.sweeps))
-            return ([(self._states[-1, batch[0]], draws, self._spacing, self._tuning, seed)],)
-
-        added = np.empty((draws, *self._states.shape[1:]))
-        job = Job(map_batch, prepare, self._resident)
-        for (chain,), (states,) in completed(self._runner.executor, job, [[chain] for chain in range(CHAINS)]):
-            added[:, chain] = states
+    def advance(self, sweeps: int, bar: Any) -> None:
+        """Run every chain for one round towards this many more sweeps, and then tune the sampler."""
+        draws = math.ceil(min(sweeps, max(self.sweeps, _FIRST_ROUND), _LONGEST_ROUND) / self._spacing)
+        added = self._next_states(draws, bar)
         self._states = np.concatenate([self._states, added])
-        self._tuning = self._tuning.with_archive(self.warm)
-        if self.sweeps and draws >= _FIRST_SWEEPS:
-            self._tuning = self._tuning.with_efforts(added, self._spacing)
+        self._tuning = self._tuning.with_archive(self.after_warm_up)
+        if draws >= _TELLING_ROUND:
+            self._tuning = self._tuning.adapted(added, self._spacing)
+        self._rounds += 1
         self.sweeps += draws * self._spacing
-        return draws * self._spacing
 
     def thin_to(self, most: int) -> None:
         if len(self._states) > most:
-            self._states, self._spacing = self._states[::-2][::-1], 2 * self._spacing
+            self._states = self._states[::-2][::-1]  # which keeps the latest
+            self._spacing *= 2
+
+    def _next_states(self, draws: int, bar: Any) -> Array:
+        """Return the round's states, from the checkpoint as far as it has them."""
+        items = range(CHAINS * self._rounds, CHAINS * (self._rounds + 1))
+        blank = np.zeros((draws, self._states.shape[2]))
+
+        def prepare(batch: Sequence[int]) -> tuple[Any, ...]:
+            chain = items.index(batch[0])
+            seed = np.random.SeedSequence(self._seed, spawn_key=(chain, self.sweeps))
+            return ([_Round(self._states[-1, chain], draws, self._spacing, self._tuning, seed)],)
+
+        waiting = [[item] for item in items if item not in self._run.finished]
+        bar.update((CHAINS - len(waiting)) * draws * self._spacing)
+        for (item,), (states,) in completed(self._executor, Job(map_batch, prepare, self._resident), waiting):
+            self._run.remember(item, blank, states.copy)
+            bar.update(draws * self._spacing)
+        return np.stack([self._run.recall(item, blank) for item in items], axis=1)
+
+
+def _run_round(sampler: Sampler, data: Array, task: _Round) -> Array:
+    return sampler.run(task.theta, data, task.draws, task.spacing, task.tuning, np.random.default_rng(task.seed))
 
 
 def _evenly(states: Array, count: int) -> Array:

@@ -1,5 +1,7 @@
 """From a model and its fixed values to a `Chain` of its noise."""
 
+import hashlib
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 import numpy as np
@@ -10,12 +12,14 @@ from .._warn import warn
 from ..analysis import Analysis
 from ..io.chains import Chain
 from ..posterior.sampler import Sampler
+from ..pta.parameters.names import has_tempo_sign
 from ..pta.parameters.values import Values
 from ..pta.reduction.array import ArrayModel
 from ..pta.reduction.sampled import Reducer, unsampleable
+from ..runs.checkpoint import RunIdentity
 from ..runs.runner import Runner
 from ..runs.threads import single_blas_thread
-from .chains import CHAINS, LARGEST_R_HAT, sample_posterior
+from .chains import CHAINS, LARGEST_R_HAT, NoiseSamples, sample_posterior
 
 __all__ = ["sample_chain"]
 
@@ -23,50 +27,88 @@ _MISSPELT = 0.8  # how alike two names are if a letter or two differ
 
 
 def sample_chain(analysis: Analysis, fixed: Params, count: int, seed: int, runner: Runner) -> Chain:
-    """Return `count` draws with their diagnostics, and warn if they have not converged."""
-    values, held = _fixed_values(analysis.model, fixed)
-    reducer = Reducer(analysis.model, held)
+    """Return `count` draws of the CURN posterior with their diagnostics, and warn of what they do not show."""
+    model = analysis.model
+    values, held = _fixed_values(model, fixed)
+    _check_against_priors(model, fixed, values)
+    reducer = Reducer(model, held)
     if not reducer.layout.places:
         raise ValueError("no parameter of the model is left to sample; call detect(params) instead")
+    free = _columns(model, reducer.layout.places)
+    numbers = [number for name in held for number in np.ravel(values[name]).tolist()]
+    constant = dict(zip(_columns(model, held), numbers, strict=True))
+
     with single_blas_thread():
         array = reducer.array(values, analysis.correlation)
         data = reducer.data(values | reducer.layout.values((array.priors.start + array.priors.stop) / 2))
-        found = sample_posterior(Sampler(array), data, count, seed, runner)
-        log_posterior = [array.log_likelihood(theta, data) + array.priors.log_density(theta) for theta in found.draws]
+        unconstrained = reducer.unconstrained(array, values)
+        if unconstrained:
+            warn(
+                f"the CURN likelihood does not depend on {listing(unconstrained)}, so the chain has mere draws from "
+                "the prior there, which say nothing about the data"
+            )
+        settings = {"kind": "noise_sampling", "N": count, "seed": seed}
+        inputs = hashlib.sha256(repr(sorted(constant.items())).encode()).hexdigest()
+        identity = RunIdentity(settings, model.digest(), inputs, array.probe(data))
+        found = sample_posterior(Sampler(array), data, count, seed, runner, identity)
+        reducer.verify(array, values, found.draws)
+        log_likelihood = np.array([array.log_likelihood(theta, data) for theta in found.draws])
+        log_prior = np.array([array.priors.log_density(theta) for theta in found.draws])
+    _warn_if_unconverged(found, free)
 
-    sizes = analysis.model.parameters.sampled
-    free = [element for name in reducer.layout.places for element in _elements(name, sizes[name])]
-    constant = {
-        element: number
-        for name in held
-        for element, number in zip(_elements(name, sizes.get(name)), np.ravel(values[name]).tolist(), strict=True)
-    }
-    if found.short.any():
-        warn(
-            f"the chains have not converged for {listing([free[index] for index in np.flatnonzero(found.short)])}: the "
-            f"smallest effective size is {found.effective_sizes.min():.0f} of {count}, and the largest R-hat is "
-            f"{found.r_hat.max():.3f}, where {LARGEST_R_HAT} passes. Ask for more draws, or fix the slow parameters"
-        )
-    columns = dict(zip(free, found.draws.T, strict=True)) | {name: np.full(count, x) for name, x in constant.items()}
-    names = list(dict.fromkeys([*analysis.model.parameters.flat_names, *constant]))
+    prior_draws = _columns(model, unconstrained)
+    judged = [(index, name) for index, name in enumerate(free) if name not in prior_draws]
     diagnostics = {
-        "converged": not found.short.any(),
-        "effective_sizes": dict(zip(free, found.effective_sizes.tolist(), strict=True)),
-        "r_hat": dict(zip(free, found.r_hat.tolist(), strict=True)),
+        "model": "curn",
+        "converged": not found.unconverged.any(),
+        "effective_sizes": {name: float(found.effective_sizes[index]) for index, name in judged},
+        "r_hat": {name: float(found.r_hat[index]) for index, name in judged},
+        "prior_draws": prior_draws,
         "fixed": constant,
         "seed": seed,
         "chains": CHAINS,
         "sweeps": found.sweeps,
     }
+    columns = dict(zip(free, found.draws.T, strict=True)) | {name: np.full(count, x) for name, x in constant.items()}
+    names = list(dict.fromkeys([*model.parameters.flat_names, *constant]))
     samples = np.column_stack([columns[name] for name in names])
-    return Chain(samples, names, log_posterior=np.array(log_posterior), diagnostics=diagnostics)
+    log_posterior = log_likelihood + log_prior
+    return Chain(samples, names, log_posterior=log_posterior, log_likelihood=log_likelihood, diagnostics=diagnostics)
+
+
+def _warn_if_unconverged(found: NoiseSamples, names: list[str]) -> None:
+    if slow := [names[index] for index in np.flatnonzero(found.unconverged)]:
+        warn(
+            f"the chains have not converged for {listing(slow)}: the smallest effective size is "
+            f"{found.effective_sizes.min():.0f} of {len(found.draws)}, and the largest R-hat is "
+            f"{found.r_hat.max():.3f}, where {LARGEST_R_HAT} passes. Ask for more draws, or fix the slow parameters"
+        )
+
+
+def _check_against_priors(model: ArrayModel, fixed: Params, values: Values) -> None:
+    """Refuse a fixed value that its prior rules out, unless it is of a parameter that has to be fixed.
+
+    Those get a warning, because published white noise often lies just outside enterprise_extensions' priors.
+    """
+    outside = model.parameters.outside_priors(fixed)
+    needed = set(unsampleable(model))
+    if refused := [name for name in outside if name not in needed]:
+        negative = any(has_tempo_sign(name, values[name]) for name in refused)
+        cause = " NANOGrav's noise files hold tempo's index, which is minus gamma." if negative else ""
+        raise ValueError(
+            f"fixed has values outside the PTA's priors: {listing([f'{name} = {values[name]}' for name in refused])}."
+            f"{cause} Leave them out of fixed= to sample them, correct them, or build the PTA with wider priors"
+        )
+    if outside:
+        warn(f"fixed has values of {listing(outside)} outside the PTA's priors; they are used as given")
 
 
 def _fixed_values(model: ArrayModel, fixed: Params) -> tuple[Values, list[str]]:
     """Return all values, with zeros for the free parameters, and the names of those that `fixed` sets or changes."""
     if not hasattr(fixed, "keys"):
         raise TypeError(f"fixed must map names to values, not be a {type(fixed).__name__}")
-    parameters, given = model.parameters, dict(fixed)
+    parameters = model.parameters
+    given = dict(fixed)
     located = parameters.locate(list(given))
     if given and not located:
         raise ValueError(f"fixed has {listing(list(given))}, and the model has no such parameter")
@@ -88,8 +130,12 @@ def _fixed_values(model: ArrayModel, fixed: Params) -> tuple[Values, list[str]]:
     for name in (name for column, name in enumerate(given) if column not in used):
         for meant in get_close_matches(name, shared, 1, _MISSPELT):
             warn(f"fixed has {name}, which the model lacks, so {meant} is sampled")
-    values, constants = parameters.resolve(given | free), parameters.constants()
-    return values, held + [name for name, constant in constants.items() if values[name] != constant]
+    values = parameters.resolve(given | free)
+    return values, held + [name for name, constant in parameters.constants().items() if values[name] != constant]
+
+
+def _columns(model: ArrayModel, names: Iterable[str]) -> list[str]:
+    return [element for name in names for element in _elements(name, model.parameters.sampled.get(name))]
 
 
 def _elements(name: str, size: int | None) -> list[str]:

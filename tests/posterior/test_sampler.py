@@ -1,6 +1,7 @@
 """`sample_noise` against an exact posterior, and what it refuses."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +11,11 @@ from scipy import signal, stats
 
 from enterprise_npmv import OptimalStatistic, read_chain
 from enterprise_npmv.posterior.convergence import autocorrelation_times, r_hat
+from enterprise_npmv.posterior.sampler import Sampler
+from enterprise_npmv.pta.reduction import sampled as reduction
 from enterprise_npmv.workflows import chains as convergent
 
-from ..pta.test_models import build, common, noise, timing
+from ..pta.test_models import BASE, build, common, noise, timing
 from .reduced import amplitudes_only, largest_gap
 
 QUICK = {"N": 200, "seed": 0, "progress": False}
@@ -46,6 +49,8 @@ def test_the_draws_follow_the_exact_posterior(small):
         given = table / table.sum(axis=1, keepdims=True).clip(1e-300)
         assert largest_gap(column(chain, name), owns, marginal @ given) < limit
     assert chain.diagnostics["converged"]
+    expected = [pta.get_lnlikelihood(row) for row in chain.samples[:5]]  # this prior is not flat
+    assert_allclose(np.diff(chain.log_likelihood[:5]), np.diff(expected), atol=1e-5)
     assert min(chain.diagnostics["effective_sizes"].values()) >= 500
 
 
@@ -67,6 +72,7 @@ def test_the_log_posterior_is_that_of_enterprise(sampled):
     _, pta, chain = sampled
     expected = [pta.get_lnlikelihood(row) + pta.get_lnprior(row) for row in chain.samples[:5]]
     assert_allclose(np.diff(chain.log_posterior[:5]), np.diff(expected), atol=1e-5)
+    assert chain.diagnostics["model"] == "curn"
 
 
 def test_workers_do_not_change_the_draws(sampled):
@@ -96,6 +102,7 @@ def test_white_noise_needs_a_fixed_value_and_then_equals_a_constant(small, sampl
     [
         ({"fixed": {"gw_log10A": -14}}, "gw_log10A.*no such parameter"),
         ({"fixed": ["gw_log10_A"]}, "must map names to values"),
+        ({"fixed": {"gw_log10_A": -3}}, "outside the PTA's priors: gw_log10_A = -3"),
         ({"N": 0}, "N must"),
         ({"N": 10**10}, "N must|limit"),
     ],
@@ -123,3 +130,88 @@ def test_the_diagnostics_know_a_slow_chain_and_a_stray_one():
     assert_allclose(autocorrelation_times(draws), (1 + 0.8) / (1 - 0.8), rtol=0.1)
     assert r_hat(draws) < 1.01
     assert r_hat(draws + np.array([0, 0, 0, 2])[:, None]) > convergent.LARGEST_R_HAT
+
+
+def test_r_hat_knows_chains_of_one_mean_and_different_widths():
+    draws = np.random.default_rng(0).standard_normal((1000, 4, 1))
+    assert r_hat(draws * np.array([1, 1, 1, 3])[:, None]) > convergent.LARGEST_R_HAT
+
+
+@pytest.mark.filterwarnings("ignore:.*RNIDX")
+def test_a_red_noise_index_with_tempos_sign_is_refused(small):
+    pta = build(BASE + common(), small.psrs[:2], small.noise)
+    index = next(name for name in pta.param_names if name.endswith("red_noise_gamma"))
+    with pytest.raises(ValueError, match=r"red_noise_gamma = -3\.2.*tempo's index"):
+        OptimalStatistic(small.psrs[:2], pta=pta, gamma_common=None).sample_noise(fixed={index: -3.2}, **QUICK)
+
+
+def test_white_noise_outside_its_prior_is_used_with_a_warning(small):
+    stat, pta = amplitudes_only(small, 2, vary=True)
+    equad = next(name for name in pta.param_names if "equad" in name)
+    with pytest.warns(UserWarning, match="equad outside the PTA's priors"):
+        chain = stat.sample_noise(fixed=small.noise | {equad: -12.0}, **QUICK)
+    assert chain.diagnostics["fixed"][equad] == -12
+
+
+def test_the_bins_of_a_pattern_are_called_prior_draws_and_not_judged(small):
+    pta = build(timing() + noise() + common(orf="bin_orf", gamma_val=13 / 3), small.psrs[:3], small.noise)
+    bins = [name for name in pta.param_names if "orf_bin" in name]
+    with pytest.warns(UserWarning, match="does not depend on .*orf_bin.* draws from the prior"):
+        found = OptimalStatistic(small.psrs[:3], pta=pta).sample_noise(**QUICK).diagnostics
+    assert found["prior_draws"] == bins != []
+    assert list(found["r_hat"]) == list(found["effective_sizes"]) == ["gw_log10_A"]
+
+
+def test_a_chain_under_another_prior_than_the_ptas_is_refused(sampled, monkeypatch):
+    right = reduction._log_linear
+    monkeypatch.setattr(reduction, "_log_linear", lambda *given: replace(law := right(*given), offset=law.offset + 0.1))
+    with pytest.raises(RuntimeError, match="not from its posterior"):
+        sampled[0].sample_noise(**QUICK)
+
+
+def count_rounds(monkeypatch, interrupt_after=None):
+    rounds, run = [], Sampler.run
+
+    def counted(*arguments):
+        if len(rounds) == interrupt_after:
+            raise KeyboardInterrupt
+        rounds.append(None)
+        return run(*arguments)
+
+    monkeypatch.setattr(Sampler, "run", counted)
+    return rounds
+
+
+def test_an_interrupted_run_resumes_to_the_same_chain(sampled, tmp_path, monkeypatch):
+    stat, _, whole = sampled
+    path = tmp_path / "sampling.jsonl"
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        count_rounds(patch, interrupt_after=7)
+        stat.sample_noise(checkpoint=path, **QUICK)
+    path.write_bytes(path.read_bytes()[:-100])  # as if killed while it wrote the seventh
+
+    rounds = count_rounds(monkeypatch)
+    with ThreadPoolExecutor(2) as pool:
+        resumed = stat.sample_noise(QUICK["N"], checkpoint=path, executor=pool, progress=False)
+    assert_array_equal(resumed.samples, whole.samples)
+    assert resumed.diagnostics == whole.diagnostics
+    assert len(rounds) == len(path.read_text().splitlines()) - 1 - 6
+
+
+def test_a_checkpoint_of_another_posterior_is_refused_and_kept(small, sampled, tmp_path):
+    stat, pta, _ = sampled
+    path, name = tmp_path / "sampling.jsonl", pta.param_names[0]
+    stat.sample_noise(checkpoint=path, fixed={name: -14}, **QUICK)
+    content = path.read_bytes()
+    other = amplitudes_only(small, 2, amplitude=parameter.LinearExp(-16, -12.5))[0]
+    for own, value, cause in ((stat, -15, "other parameters"), (other, -14, "priors")):
+        with pytest.raises(ValueError, match=f"is from a run with .*{cause}"):
+            own.sample_noise(checkpoint=path, fixed={name: value}, **QUICK)
+    assert path.read_bytes() == content
+
+
+def test_a_log_file_hears_of_the_run_before_its_first_sweep(sampled, monkeypatch, capsys):
+    count_rounds(monkeypatch, interrupt_after=0)
+    with pytest.raises(KeyboardInterrupt):
+        sampled[0].sample_noise(200, seed=0)
+    assert "sampling 3 noise parameters" in capsys.readouterr().err

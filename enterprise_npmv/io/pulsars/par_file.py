@@ -8,12 +8,17 @@ import numpy as np
 
 from ..opening import read_text
 
-__all__ = ["ParFile"]
+__all__ = ["WITH_TEMPO2", "ParFile", "is_fitted", "is_idle", "number"]
+
+WITH_TEMPO2 = "build the pulsar with enterprise and tempo2, and save it with to_feather"
 
 _MAX_CHARACTERS = 2_000_000  # the longest real ones, with DMX, have 100,000
-_TEMPO2_DEFAULTS = {("NE_SW", "NE1AU", "SOLARN0"): "4", ("PLANET_SHAPIRO",): "Y"}  # by a setting's names
-# Records of the fit and TempoNest's noise values. Neither enters the residuals or the design matrix.
-_UNUSED = re.compile(r"EPHVER|TEMPO1|DM_SERIES|NITS|TN(?!SUBTRACT).*")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ED][-+]?\d+)?", re.IGNORECASE)
+# Records of the fit, and noise values. Neither enters the residuals or the design matrix.
+_UNUSED = re.compile(
+    r"EPHVER|TEMPO1|DM_SERIES|NITS|NHARM|FDJUMP_SCALE|(T2)?(EFAC|EQUAD)|ECORR|RNAMP|RNIDX"
+    r"|TN(?!SUBTRACT|SHAPELET|CHROMIDX).*"
+)
 
 
 class ParFile:
@@ -25,58 +30,103 @@ class ParFile:
         split = (re.sub(r"(^|\s)#.*", "", line).split() for line in text.split("\n"))
         self.lines = [[words[0].upper(), *words[1:]] for words in split if words and words[0] != "C"]
         self.name = self.value("PSR", "PSRJ", "PSRB")
-        self.by_tempo2 = (self.value("EPHVER") or "").upper() in ("5", "TEMPO2") and self.line("TEMPO1") is None
+        # Neither tempo nor PINT writes any of these.
+        self.by_tempo2 = bool(
+            self.line("EPHVER", "TEMPO1", "SATJUMP")
+            or self.setting("UNITS") in ("TCB", "SI")
+            or self.setting("BINARY") == "T2"
+        )
 
     @property
     def in_tcb(self) -> bool:
         """Whether the parameters are in TCB rather than TDB."""
-        return (self.value("UNITS") or ("TCB" if self.by_tempo2 else "TDB")).upper() in ("TCB", "SI")
+        return self.setting("UNITS") in ("TCB", "SI")
 
     def line(self, *names: str) -> list[str] | None:
-        """Return the first line with one of these names."""
-        return next((words for words in self.lines if words[0] in names), None)
+        """Return the last line with one of these names, which is the one that tempo2 keeps."""
+        return next((words for words in reversed(self.lines) if words[0] in names), None)
 
     def value(self, *names: str) -> str | None:
-        """Return the value on the first line with one of these names."""
+        """Return the value on that line."""
         words = self.line(*names)
         return words[1] if words and len(words) > 1 else None
 
-    def remove(self, name: str) -> None:
-        """Remove every line of this name."""
-        self.lines = [words for words in self.lines if words[0] != name]
+    def setting(self, *names: str) -> str:
+        """Return the value on that line in upper case, or an empty string."""
+        return (self.value(*names) or "").upper()
 
-    def add_solar_system_defaults(self) -> None:
-        """Spell out what tempo2 assumes of the solar system where a par file is silent, and PINT does not."""
-        if self.by_tempo2:
-            self.lines += [[names[0], value] for names, value in _TEMPO2_DEFAULTS.items() if not self.line(*names)]
-            if self.line("ELONG", "LAMBDA") and not self.line("ECL"):
-                self.lines.append(["ECL", "IERS2003"])
+    def number(self, name: str) -> np.longdouble:
+        """Return the value on the line of this name as a number."""
+        return number(self.value(name) or "", f"{self.path}: {name}")
 
-    def for_pint(self) -> str:
-        """Respell the lines for PINT, and return their text."""
-        units = "TCB" if self.in_tcb else (self.value("UNITS") or "").upper()
-        self.remove("UNITS")
-        if units:
-            self.lines.append(["UNITS", units])
-        if (self.value("SINI") or "").upper() == "KIN":  # tempo2's way to tie the two, as PINT always does
+    def matching(self, pattern: str | re.Pattern[str]) -> list[list[str]]:
+        """Return the lines whose names match the pattern."""
+        return [words for words in self.lines if re.fullmatch(pattern, words[0])]
+
+    def remove(self, *names: str) -> None:
+        """Remove every line with one of these names."""
+        self.lines = [words for words in self.lines if words[0] not in names]
+
+    def replace(self, name: str, *words: str) -> None:
+        """Put this line in the place of those of its name."""
+        self.remove(name)
+        self.lines.append([name, *words])
+
+    def respell(self) -> None:
+        """Write what tempo and tempo2 allow, and PINT does not, in PINT's way."""
+        if self.line("UNITS"):
+            self.replace("UNITS", "TCB" if self.in_tcb else self.setting("UNITS"))
+        if self.setting("SINI") == "KIN":  # tempo2's way to tie the two, as PINT always does
             self.remove("SINI")
-        if (self.value("DM_SERIES") or "").upper() == "POLY":
+        for words in self.matching("PLANET_SHAPIRO|CORRECT_TROPOSPHERE"):
+            if words[1:2] == ["-1"]:  # tempo2's way to write "off"
+                words[1] = "N"
+        if self.by_tempo2 or self.line("FDJUMP_SCALE"):
+            self._set_fdjump_scale()
+        if self.setting("DM_SERIES").startswith("P"):
             self._dm_polynomial_to_taylor()
         if self.line("FB1") and self.line("PB") and not self.line("FB0"):
             self._period_to_frequency()
-        return "".join(" ".join(words) + "\n" for words in self.lines if not _UNUSED.fullmatch(words[0]))
+        if self.matching(r"DMX_\d+") and not self.matching("DMX_0*1"):  # PINT needs a first range, if an empty one
+            self.lines += [["DMX_0001", "0"], ["DMXR1_0001", "40000"], ["DMXR2_0001", "40001"]]
+        if not self.matching(r"CM(X_)?\d*|CMWX.*"):  # the index then belongs to the noise model alone
+            self.remove("TNCHROMIDX")
+
+    def used_lines(self) -> list[list[str]]:
+        """Return the lines that PINT is given."""
+        return [words for words in self.lines if not _UNUSED.fullmatch(words[0])]
+
+    def _set_fdjump_scale(self) -> None:
+        logarithmic = self.setting("FDJUMP_SCALE") != "LINEAR"
+        if self.line("FDJUMPLOG") and self.setting("FDJUMPLOG").startswith(("Y", "T", "1")) != logarithmic:
+            raise ValueError(f"{self.path} has FDJUMPLOG, but tempo2 goes by FDJUMP_SCALE; make the two agree")
+        if self.matching(r"FDJUMP\d+|FD\d+JUMP"):
+            self.replace("FDJUMPLOG", "Y" if logarithmic else "N")
 
     def _dm_polynomial_to_taylor(self) -> None:
-        for words in self.lines:
-            if match := re.fullmatch(r"DM(\d)", words[0]):
-                words[1] = str(_number(words[1]) * math.factorial(int(match[1])))
+        for words in self.matching(r"DM\d"):
+            words[1] = str(self.number(words[0]) * math.factorial(int(words[0][2])))
 
     def _period_to_frequency(self) -> None:
         """PINT takes derivatives of the orbital frequency only beside the frequency itself."""
-        _, period, *rest = self.line("PB") or []
+        fitted = is_fitted(self.line("PB") or [])
+        self.replace("FB0", str(1 / (86400 * self.number("PB"))), "1" if fitted else "0")
         self.remove("PB")
-        self.lines.append(["FB0", str(1 / (86400 * _number(period))), "1" if rest[:1] == ["1"] else "0"])
 
 
-def _number(word: str) -> np.longdouble:
+def is_fitted(words: list[str]) -> bool:
+    """Say whether a line is a name, a number and a fit flag that is on."""
+    return words[2:3] == ["1"] and _NUMBER.fullmatch(words[1]) is not None
+
+
+def is_idle(words: list[str]) -> bool:
+    """Say whether a line holds nothing but a parameter fixed at zero."""
+    zero = len(words) > 1 and _NUMBER.fullmatch(words[1]) is not None and number(words[1], words[0]) == 0
+    return zero and words[2:3] in ([], ["0"])
+
+
+def number(word: str, what: str) -> np.longdouble:
+    """Read a number, with Fortran's exponent too."""
+    if not _NUMBER.fullmatch(word):
+        raise ValueError(f"{what} needs a number, not {word!r}; repair that line")
     return np.longdouble(word.upper().replace("D", "E"))

@@ -15,17 +15,24 @@ import numpy as np
 from ..._extras import import_extra
 from ..._validation import listing
 from ..._warn import warn
-from .par_file import ParFile
+from .jumps import MARK, connect_jumps
+from .par_file import WITH_TEMPO2, ParFile
+from .tempo2_model import hide_negative_masses, model_to_tdb, toa_to_tdb, use_tempo2_formulae
+from .tempo2_par import follow_tempo2, refuse_unshared_lines, switch_off_propagation
+from .tempo2_toas import (
+    apply_flags,
+    check_pulse_numbers,
+    cut_to_span,
+    set_tracking,
+    spell_out_sites,
+    warn_of_moved_sites,
+)
 from .tim_file import TimFile
 
 __all__ = ["read_par_tim"]
 
-_WITH_TEMPO2 = "build the pulsar with enterprise and tempo2, and save it with to_feather"
 _WITH_NETWORK = "read it once where there is a network, which fills astropy's cache, or save it there with to_feather"
-_UNKNOWN_LINE = re.compile(r"Unrecognized parfile line '(.*)'")
-_FITTED = re.compile(r"\S+ [-+.\d]\S* 1( .*)?|(DMMODEL|DMOFF|_DM|_CM) .*")
-_RANGE_EDGE = re.compile(r"(DMX|SWX|CMX)R[12]_")
-_UNAPPLIED_FLAGS = {"-radd", "-dmo", "-pnadd"}
+_UNKNOWN_LINE = re.compile(r"Unrecognized parfile line '([^\s']*)")
 # PINT's advice to refit after a conversion does not apply, since the analysis marginalizes the timing model.
 _NEEDLESS_ADVICE = re.compile("UNITS TCB|from TCB to TDB|T2 binary model|TZRMJD is not set")
 
@@ -40,26 +47,62 @@ def read_par_tim(par_path: Path, tim_path: Path, ephemeris: str | None) -> tuple
         par = ParFile(par_path)
         if par.name is None:
             raise ValueError(f"{par_path} has no PSR or PSRJ line; give a par file that names its pulsar")
+        if ephemeris:
+            par.remove("EPHEM_FILE", "EPH_FILE")
         tim = TimFile(tim_path, par.by_tempo2)
-        _check_flags(par, tim)
-        _connect_jumps(par, tim)
-        sites = _observatories(tim, tim_path)
-        if par.in_tcb:
-            _barycentric_toas_to_tdb(tim, sites)
-        if set(sites.values()) != {"barycenter"}:  # PINT would apply the solar wind even there
-            par.add_solar_system_defaults()
+        if par.by_tempo2:
+            spell_out_sites(tim)
+        sites = _observatories(par, tim, tim_path)
+        _translate(par, tim, sites)
+        pulse_numbers = set_tracking(par, tim)
+        negative = hide_negative_masses(par)
         model = _timing_model(par)
         model.EPHEM.value = _load_ephemeris(ephemeris or model.EPHEM.value, par_path)
         with _blaming(f"{par_path} with {tim_path}"), _needing_clocks(tim_path, sorted(set(sites.values()))):
-            from pint.toa import get_TOAs
-
-            toas = get_TOAs(StringIO(tim.for_pint()), model=model, planets=True)
+            toas = _toas(tim, model, corrected=not (par.by_tempo2 and par.value("CLK") == "UNCORR"))
             if "AbsPhase" not in model.components:
                 model.add_tzr_toa(toas)
             model.find_empty_masks(toas, freeze=True)  # a jump without TOAs would be a column of zeros
+            use_tempo2_formulae(model, par, negative)
             psr = PintPulsar(toas, model, planets=True)
+        check_pulse_numbers(pulse_numbers, model, toas, par)
+        psr._flags = {name: values for name, values in psr._flags.items() if not name.startswith(MARK)}
         _make_savable(psr)
         return psr, 1 / float(model.F0.value)
+
+
+def _translate(par: ParFile, tim: TimFile, sites: dict[str, str]) -> None:
+    """Rewrite both files so that they mean to PINT what they meant to the program that wrote them."""
+    if par.by_tempo2:
+        follow_tempo2(par)
+        cut_to_span(par, tim)
+        warn_of_moved_sites(set(sites.values()))
+    apply_flags(par, tim)
+    connect_jumps(par, tim, sites)
+    barycentric = [toa for toa in tim.toas if sites[toa.site] == "barycenter"]
+    if par.by_tempo2 and barycentric:
+        switch_off_propagation(par, everywhere=len(barycentric) == len(tim.toas))
+    if par.in_tcb:
+        for toa in barycentric:
+            toa_to_tdb(toa)
+    par.respell()
+
+
+def _toas(tim: TimFile, model: Any, corrected: bool) -> Any:
+    """Return PINT's TOAs, with or without the corrections to the observatories' clocks."""
+    from astropy.time import TimeDelta
+    from pint.toa import TOAs, get_TOAs
+
+    if corrected:
+        return get_TOAs(StringIO(tim.for_pint()), model=model, planets=True)
+    toas = TOAs(StringIO(tim.for_pint()))
+    toas.clock_corr_info.update(include_bipm=False, bipm_version=None)
+    toas.ephem = model.EPHEM.value
+    toas.planets = True
+    toas.adjust_TOAs(TimeDelta([toa.shift for toa in tim.toas], format="sec"))
+    toas.compute_TDBs(ephem=toas.ephem)
+    toas.compute_posvels(toas.ephem, planets=True)
+    return toas
 
 
 def _make_savable(psr: Any) -> None:
@@ -83,7 +126,7 @@ def _blaming(files: Path | str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
-        raise ValueError(f"{files} cannot be read by PINT ({cause}); correct that, or {_WITH_TEMPO2}") from error
+        raise ValueError(f"{files} cannot be read by PINT ({cause}); correct that, or {WITH_TEMPO2}") from error
 
 
 @contextmanager
@@ -103,92 +146,41 @@ def _needing_clocks(tim: Path, sites: list[str]) -> Iterator[None]:
 
 def _timing_model(par: ParFile) -> Any:
     from pint.models import get_model
-    from pint.models.model_builder import guess_binary_model
 
-    with _blaming(par.path):
-        text = par.for_pint()
-    if par.value("BINARY") == "T2" and not guess_binary_model({words[0]: words[1:] for words in par.lines}):
-        raise ValueError(
-            f"{par.path} has BINARY T2 with a mix of orbital parameters that no model of PINT has; {_WITH_TEMPO2}"
-        )
+    text = "".join(" ".join(words) + "\n" for words in par.used_lines())
     options: dict[str, Any] = {"allow_name_mixing": True, "allow_tcb": "raw", "allow_T2": True}
-    if par.by_tempo2 and "ell1h_shapiro" in inspect.signature(get_model).parameters:
-        options["ell1h_shapiro"] = "absorbed"  # tempo2's convention, which older PINT lacks
+    if par.by_tempo2 and par.line("TASC") and par.line("STIG"):
+        if "ell1h_shapiro" not in inspect.signature(get_model).parameters:
+            raise ValueError(f"{par.path} has STIG, whose convention in tempo2 this PINT lacks; upgrade pint-pulsar")
+        options["ell1h_shapiro"] = "absorbed"
     with _blaming(par.path), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = get_model(StringIO(text), **options)
         if par.in_tcb:
-            _model_to_tdb(model)
-    unknown = [match[1] for warning in caught if (match := _UNKNOWN_LINE.match(str(warning.message)))]
-    if fitted := [line.split()[0] for line in unknown if _FITTED.fullmatch(line)]:
-        raise ValueError(f"{par.path} fits {listing(fitted)}, which PINT does not have; {_WITH_TEMPO2}")
+            model_to_tdb(model)
+    unknown = {match[1] for warning in caught if (match := _UNKNOWN_LINE.match(str(warning.message)))}
+    refuse_unshared_lines(par, unknown)
     for warning in caught:
         warn(warning.message)
     return model
 
 
-def _model_to_tdb(model: Any) -> None:
-    """Convert with PINT, but for the edges of DMX's ranges and their like, which are compared with TOAs in UTC."""
-    from pint.models.tcb_conversion import convert_tcb_tdb
-
-    edges = {name: model[name].quantity for name in model.params if _RANGE_EDGE.match(name)}
-    convert_tcb_tdb(model)
-    for name, edge in edges.items():
-        if edge is not None:
-            model[name].quantity = edge
-
-
-def _check_flags(par: ParFile, tim: TimFile) -> None:
-    """Follow TRACK -2 only where every TOA has its pulse number, and point out flags that only tempo2 applies."""
-    numbered = sum(any(key == "-pn" for key, _ in toa.flags) for toa in tim.toas)
-    if par.value("TRACK") == "-2" and numbered < len(tim.toas):
-        par.remove("TRACK")
-    if unapplied := _UNAPPLIED_FLAGS & {key for toa in tim.toas for key, _ in toa.flags}:
-        warn(f"PINT does not apply the TOA flags {listing(sorted(unapplied))}; {_WITH_TEMPO2}")
-
-
-def _connect_jumps(par: ParFile, tim: TimFile) -> None:
-    """Fit the tim file's own jumps, and keep those that select on a flag which a TOA has twice."""
-    jumps = [words for words in par.lines if words[0] == "JUMP" and len(words) > 2]
-    if not any(words[1] == "-tim_jump" for words in jumps):
-        opened = sum(command.split()[0] == "JUMP" for toa in tim.toas for command in toa.commands)
-        par.lines += [["JUMP", "-tim_jump", str(number), "0", "1"] for number in range(1, (opened + 1) // 2 + 1)]
-    # PINT keeps a flag's last value only, whatever the letter case, so such a jump gets a flag of its own.
-    hidden: set[tuple[str, str]] = set()
-    for toa in tim.toas:
-        last = {key.lower(): value for key, value in toa.flags}
-        hidden.update((key, value) for key, value in toa.flags if last[key.lower()] != value)
-    for number, words in enumerate(jumps, 1):
-        if (selection := (words[1], words[2])) in hidden:
-            words[1:3] = own = (f"-in_jump_{number}", "1")
-            for toa in tim.toas:
-                if selection in toa.flags:
-                    toa.flags.append(own)
-
-
-def _observatories(tim: TimFile, path: Path) -> dict[str, str]:
-    """Return PINT's name for each site code of the free-format TOAs."""
+def _observatories(par: ParFile, tim: TimFile, path: Path) -> dict[str, str]:
+    """Return PINT's name for each site code of the TOAs and of the jumps."""
     from pint.observatory import get_observatory
 
+    jumped = {words[2] for words in par.matching(".*JUMP.*") if len(words) > 2 and words[1].upper() == "TEL"}
     names = {}
-    for code in sorted({toa.columns[4] for toa in tim.toas if len(toa.columns) > 1}):
+    for code in sorted({toa.site for toa in tim.toas} | jumped):
         try:
             names[code] = get_observatory(code).name
         except (KeyError, OSError) as error:
+            where = f"{par.path} has a jump for" if code in jumped else f"{path} has TOAs from"
             raise ValueError(
-                f"{path} has TOAs from {code!r}, an observatory that PINT does not know; use PINT's name for it, or "
-                "describe it in a file named by PINT_OBS_OVERRIDE"
+                f"{where} {code!r}, an observatory that PINT does not know; use PINT's name for it, or describe it "
+                "in a file named by PINT_OBS_OVERRIDE"
             ) from error
     return names
-
-
-def _barycentric_toas_to_tdb(tim: TimFile, sites: dict[str, str]) -> None:
-    """tempo2 takes TOAs at the barycentre to be in the par file's time scale, so they are converted with it."""
-    from pint.models.tcb_conversion import IFTE_K, IFTE_MJD0
-
-    for toa in tim.toas:
-        if len(toa.columns) > 1 and sites[toa.columns[4]] == "barycenter":
-            toa.settings["TIME"] += float(86400 * (np.longdouble(toa.columns[2]) - IFTE_MJD0) * (1 / IFTE_K - 1))
 
 
 def _load_ephemeris(name: str | None, par: Path) -> str:

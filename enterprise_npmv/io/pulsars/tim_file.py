@@ -4,9 +4,12 @@ PINT guesses each line's format from its first characters, and takes some free-f
 for commands. So the lines are parsed here, and written out again in the one way that it cannot mistake.
 """
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 from ..._validation import listing
 from ..._warn import warn
@@ -20,9 +23,10 @@ _INCLUDE = re.compile(r"(?im)^[ \t]*INCLUDE[ \t]+(\S+)")
 _NUMBER = r"\+?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
 _FREE_FORMAT = re.compile(rf"\s*\S+\s+({_NUMBER}|inf)\s+\d+(\.\d*)?\s+{_NUMBER}\s+[\w@][\w-]*(\s|$)")
 _FIXED_FORMAT = re.compile(r"[0-9a-z@] .{22}.{0,19}\.| .{40}\.")  # Princeton's and Parkes'
+_PRINCETON_EPOCH = 39126  # the MJD from which its oldest TOAs count their days
 _FLAG = re.compile(r"-+[A-Za-z_].*")
 # The commands that hold for the TOAs below them, with their values at the start.
-_SETTINGS = {"TIME": 0.0, "EFAC": 1.0, "EQUAD": 0.0, "EMIN": 0.0, "EMAX": 1e300, "FMIN": 0.0, "FMAX": 1e300}
+_SETTINGS = {"TIME": 0.0, "EFAC": 1.0, "EQUAD": 0.0, "EMIN": 0.0, "EMAX": math.inf, "FMIN": 0.0, "FMAX": math.inf}
 _PASSED_ON = ("INFO", "JUMP", "PHASE", "PHA1", "PHA2")
 _WITHOUT_EFFECT = ("FORMAT", "MODE", "TRACK", "PROFILE_DIR", "DITHER", "EMAP", "SEARCH", "SIM", "ZAWGT")
 _CHANGING_ERRORS = ("SIGMA", "ESET", "EFLOOR", "GLOBAL_EFAC", "T2EFAC", "T2EQUAD")
@@ -33,23 +37,39 @@ _RESERVED_FLAGS = ("-error", "-freq", "-scale", "-MJD", "-flags", "-obs", "-name
 
 @dataclass
 class Toa:
-    """A free-format TOA's five columns and flags, or a fixed-format line as the only column."""
+    """A TOA, with the commands above it applied."""
 
-    columns: list[str]
+    name: str
+    frequency: float
+    day: str  # the MJD as it is written, to keep every digit
+    error: float
+    site: str
     flags: list[tuple[str, str]]
-    settings: dict[str, float]
+    acting_flags: list[tuple[str, str]] = field(default_factory=list)  # those that the par file's program sees
+    shift: float = 0.0  # seconds to add
     commands: list[str] = field(default_factory=list)  # those above it that PINT follows itself
+
+    @property
+    def mjd(self) -> np.longdouble:
+        """The arrival time, with its shift."""
+        return np.longdouble(self.day) + self.shift / 86400
+
+    def total(self, flag: str) -> float:
+        """Return the sum of this flag's values."""
+        return sum(_number(value, key, f"TOA {self.name}") for key, value in self.acting_flags if key == flag)
 
 
 class TimFile:
     """The TOAs that a tim file's commands leave in use.
 
     With `by_tempo2`, tempo2's rules hold where they differ from those of tempo and PINT: a command ends with its
-    file, any line that begins with C is a comment, and a line that is neither a TOA nor a command is passed over.
+    file, a TOA whose line begins with C or I is left out, and so is a line that is neither a TOA nor a command.
     """
 
     def __init__(self, path: Path, by_tempo2: bool) -> None:
         self.toas: list[Toa] = []
+        self._jump_commands = 0
+        self._info: list[tuple[str, str]] = []
         self._by_tempo2 = by_tempo2
         self._files: set[Path] = set()
         self._commands: list[str] = []
@@ -61,20 +81,26 @@ class TimFile:
         if self._passed_over:
             warn(
                 f"passed over {listing(self._passed_over, 3)}, as tempo2 would: such a line is neither a TOA nor a "
-                "command, or it begins with C, which makes it a comment"
+                "command, or it begins with C or I, which marks a TOA as left out"
             )
+
+    @property
+    def jumps(self) -> int:
+        """The number of stretches that JUMP commands open."""
+        return (self._jump_commands + 1) // 2
 
     def for_pint(self) -> str:
         """Return the text of one file with all the TOAs."""
-        lines, current = ["FORMAT 1"], _SETTINGS
+        lines = ["FORMAT 1"]
         for toa in self.toas:
-            wanted = dict(toa.settings)
-            if self._by_tempo2:  # there EFAC scales EQUAD too
-                wanted["EQUAD"] *= wanted["EFAC"]
-            steps = wanted | {"TIME": wanted["TIME"] - current["TIME"]}
-            lines += [*toa.commands, *(f"{name} {steps[name]!r}" for name in wanted if wanted[name] != current[name])]
-            lines.append(" ".join([*toa.columns, *(word for flag in toa.flags for word in flag)]))
-            current = wanted
+            hidden = len(toa.name) == 1 or toa.name.upper().startswith((*_COMMANDS, "CC"))
+            words = [f"./{toa.name}" if hidden else toa.name, repr(toa.frequency), toa.day, repr(toa.error), toa.site]
+            for key, value in toa.flags:
+                if key != "-to":
+                    words += [f"{key}_flag" if key in _RESERVED_FLAGS else key, value]
+            if toa.shift:
+                words += ["-to", repr(toa.shift)]
+            lines += [*toa.commands, " ".join(words)]
         return "\n".join(lines) + "\n"
 
     def _read(self, path: Path, settings: dict[str, float], free: bool, depth: int) -> bool:
@@ -90,11 +116,11 @@ class TimFile:
             command = words[0].upper()
             if command in ("SKIP", "NOSKIP") or skipping:
                 skipping = command != "NOSKIP"
-            elif self._by_tempo2 and line.startswith("C"):
-                if _FREE_FORMAT.match(line):  # commented out without a space, or a name such as CHIME's?
+            elif self._by_tempo2 and line.startswith(("C", "I")) and command not in _COMMANDS:
+                if _FREE_FORMAT.match(line):  # left out without a space, or a name such as CHIME's?
                     self._passed_over.append(place)
             elif (free or len(line) > 80) and _FREE_FORMAT.match(line):
-                self._add(_free_format_toa(words, settings, place))
+                self._add(_free_format_toa(words), words[5:], settings, place)
             elif command == "END":
                 return True
             elif command == "INCLUDE":
@@ -104,7 +130,7 @@ class TimFile:
             elif command in _COMMANDS:
                 self._follow(command, words, settings, place)
             elif _FIXED_FORMAT.match(line) and not (free and len(words) > 4 and line.startswith((" ", "c "))):
-                self._add(Toa([line], [], dict(settings)))
+                self._add_fixed_format(line, free, settings, place)
             elif command not in ("C", "CC", "I"):
                 if not self._by_tempo2:
                     raise ValueError(
@@ -114,9 +140,26 @@ class TimFile:
                 self._passed_over.append(place)
         return False
 
-    def _add(self, toa: Toa) -> None:
-        toa.commands, self._commands = self._commands, []
-        self.toas.append(toa)
+    def _add(self, toa: Toa, flag_words: list[str], settings: dict[str, float], place: str) -> None:
+        toa.flags = _flags(flag_words) + self._info
+        toa.acting_flags = (_flags_of_tempo2(flag_words) if self._by_tempo2 else _flags(flag_words)) + self._info
+        shifts = [_number(value, key, place) for key, value in toa.acting_flags if key in _TIME_FLAGS]
+        toa.shift = settings["TIME"] + sum(shifts)
+        if self._by_tempo2:  # there EFAC scales EQUAD too, and both come before the cuts
+            toa.error = judged = settings["EFAC"] * math.hypot(toa.error, settings["EQUAD"])
+        else:
+            judged = toa.error
+            toa.error = math.hypot(settings["EFAC"] * toa.error, settings["EQUAD"])
+        if settings["EMIN"] <= judged <= settings["EMAX"] and settings["FMIN"] <= toa.frequency <= settings["FMAX"]:
+            toa.commands = self._commands
+            self._commands = []
+            self.toas.append(toa)
+
+    def _add_fixed_format(self, line: str, free: bool, settings: dict[str, float], place: str) -> None:
+        if free and self._by_tempo2:
+            self._passed_over.append(place)
+        else:
+            self._add(*_fixed_format_toa(line, place), settings, place)
 
     def _include(self, path: Path, words: list[str], place: str, depth: int) -> Path:
         file = path.parent / "".join(words[1:2])
@@ -131,10 +174,18 @@ class TimFile:
     def _follow(self, command: str, words: list[str], settings: dict[str, float], place: str) -> None:
         if command in _CHANGING_ERRORS:
             raise ValueError(f"{place}: PINT cannot follow {command}; apply it to the uncertainties, or remove it")
-        if command in _PASSED_ON:
+        if self._by_tempo2 and command in ("JUMP", "PHASE"):
+            instead = "a flag, and the par file a JUMP on it" if command == "JUMP" else "pulse numbers, with TRACK -2"
+            raise ValueError(f"{place}: PINT cannot follow {command} as tempo2 does; give those TOAs {instead}")
+        self._jump_commands += command == "JUMP"
+        if self._by_tempo2 and command == "INFO":
+            self._info = [("-i", word) for word in words[1:2] if word != "-1"]
+        elif command in _PASSED_ON:
             self._commands.append(" ".join([command, *words[1:]]))
         elif command in _SETTINGS:
             value = _number("".join(words[1:2]), command, place)
+            if self._by_tempo2 and value == -1 and command in ("EMAX", "FMAX"):  # lifts the cut
+                value = math.inf
             settings[command] = value + settings[command] if command == "TIME" else value
 
 
@@ -147,13 +198,25 @@ def _text(path: Path) -> str:
     return read_text(path, _MAX_CHARACTERS, "tim files")
 
 
-def _free_format_toa(words: list[str], settings: dict[str, float], place: str) -> Toa:
-    name, flags = words[0], _flags(words[5:])
-    if len(name) == 1 or name.upper().startswith((*_COMMANDS, "CC")):
-        name = f"./{name}"
-    shift = sum(_number(value, key, place) for key, value in flags if key in _TIME_FLAGS)
-    flags = [(f"{key}_flag" if key in _RESERVED_FLAGS else key, value) for key, value in flags if key != "-to"]
-    return Toa([name, *words[1:5]], flags, settings | {"TIME": settings["TIME"] + shift})
+def _free_format_toa(words: list[str]) -> Toa:
+    return Toa(words[0], float(words[1]), words[2], float(words[3]), words[4], [])
+
+
+def _fixed_format_toa(line: str, place: str) -> tuple[Toa, list[str]]:
+    """Return a TOA in Parkes' or Princeton's columns, and the flag that says what its offset column does."""
+    if line.startswith(" "):
+        columns = (line[1:25], line[25:34], line[34:55], line[63:71], line[79:80], "-padd", line[55:63])
+    else:
+        columns = (line[2:15], line[15:24], line[24:44], line[44:53], line[0], "-dmo", line[68:78])
+    name, frequency, day, error, site, flag, offset = (column.strip() for column in columns)
+    words = ["_".join(name.split()) or "unnamed", frequency, day, error, site]
+    if not _FREE_FORMAT.match(" ".join(words)):
+        raise ValueError(f"{place}: {line.strip()[:60]!r} is no TOA in Princeton's or Parkes' columns; repair it")
+    toa = _free_format_toa(words)
+    if toa.mjd < 40000 and flag == "-dmo":
+        toa.day = str(toa.mjd + _PRINCETON_EPOCH)
+    has_offset = re.fullmatch(f"-?{_NUMBER}", offset) and float(offset)
+    return toa, [flag, offset] if has_offset else []
 
 
 def _flags(words: list[str]) -> list[tuple[str, str]]:
@@ -162,6 +225,12 @@ def _flags(words: list[str]) -> list[tuple[str, str]]:
         return list(zip(words[::2], words[1::2], strict=True))
     neighbours = zip(words, words[1:], strict=False)  # noqa: RUF007
     return [(key, value) for key, value in neighbours if _FLAG.fullmatch(key) and not _FLAG.fullmatch(value)]
+
+
+def _flags_of_tempo2(words: list[str]) -> list[tuple[str, str]]:
+    """tempo2 takes the word after a flag as its value, even if that is the next flag."""
+    remaining = iter(words)
+    return [(word, next(remaining, "")) for word in remaining if _FLAG.fullmatch(word)]
 
 
 def _number(word: str, name: str, place: str) -> float:

@@ -7,11 +7,8 @@ from urllib.error import URLError
 
 import numpy as np
 import pytest
-from astropy import units
-from astropy.utils import data, iers
 
 from enterprise_npmv.io.pulsars import read_pulsars
-from enterprise_npmv.io.pulsars.par_file import ParFile
 from tests.io.samples import write_files
 
 pytestmark = pytest.mark.filterwarnings("error:the residuals")
@@ -36,22 +33,6 @@ TIM = "FORMAT 1\n" + TOAS
 
 BY_PINT = PAR.format(name="J0600+3000")
 BY_TEMPO2 = BY_PINT + "EPHVER 5\n"
-
-
-@pytest.fixture(autouse=True)
-def offline():
-    with data.conf.set_temp("allow_internet", False), iers.conf.set_temp("auto_download", False):
-        yield
-
-
-@pytest.fixture
-def observatory(tmp_path, monkeypatch):
-    """A folder with an ephemeris, and observatories whose clocks are right."""
-    from pint.observatory.topo_obs import TopoObs
-
-    monkeypatch.setattr(TopoObs, "clock_corrections", lambda self, t, *_, **__: np.zeros(len(t)) * units.us)
-    (tmp_path / "de421.bsp").symlink_to(resources.files("skyfield_data") / "data" / "de421.bsp")
-    return tmp_path
 
 
 def read(folder, par, tim, **others):
@@ -133,6 +114,7 @@ def test_tempo2s_own_simulation_is_read_in_tcb(observatory):
 
 def test_green_bank_toas_give_the_same_residuals_in_tcb(observatory):
     par, tim = nanograv("J0931-1902_NANOGrav_9yv1.gls.par", 30)
+    par += "EPHVER 5\n"  # as UNITS TCB implies
     in_tdb = read(observatory, par, tim)
     conversions = {
         "F0": lambda value: value * (1 - L_B),
@@ -159,15 +141,6 @@ def test_barycentric_toas_share_the_time_scale_of_the_par_file(tmp_path, line):
     check(read(tmp_path, BY_PINT.replace("UNITS TDB", line), TIM), [DELAYS[day] for day in sorted(DELAYS)])
 
 
-def test_tempo2s_spellings_become_pints(tmp_path):
-    write_files(tmp_path, {"a.par": "EPHVER 5\nELONG 1\nPB 0.5 1 1e-9\nFB1 1e-20\nDM2 1D-4 1\nDM_SERIES POLY\n"})
-    par = ParFile(tmp_path / "a.par")
-    par.add_solar_system_defaults()
-    lines = {line.split()[0]: line.split()[1:] for line in par.for_pint().splitlines()}
-    assert (float(lines["FB0"][0]), lines["FB0"][1], "PB" in lines) == (1 / 43200, "1", False)
-    assert (float(lines["DM2"][0]), lines["NE_SW"], lines["ECL"]) == (2e-4, ["4"], ["IERS2003"])
-
-
 def test_no_free_format_toa_is_taken_for_something_else(tmp_path):
     # The first has its MJD's point where the Parkes format has it.
     names = [" " + "x" * 29, "\tobs", "a", "simulated", "TIME_1", "CHIME"]
@@ -190,10 +163,28 @@ def test_commands_end_with_their_file_in_tempo2_only(tmp_path, par, delays, erro
 
 def test_jumps_hold_for_a_repeated_flag_and_in_the_tim_file(tmp_path):
     tim = "FORMAT 1\n" + toa(55000) + toa(55001, -1e-4, flags="-j A -j B") + toa(55002, -1e-4, flags="-j A")
-    psr = read(tmp_path, BY_TEMPO2 + "JUMP -j A 1e-4 1\n", tim + "JUMP\n" + toa(55003) + "JUMP\n" + toa(55004))
+    psr = read(tmp_path, BY_PINT + "JUMP -j A 1e-4 1\n", tim + "JUMP\n" + toa(55003) + "JUMP\n" + toa(55004))
     check(psr, [0] * 5)
     jumped = [np.flatnonzero(psr.Mmat[:, psr.fitpars.index(name)]).tolist() for name in ("JUMP1", "JUMP2")]
     assert jumped == [[1, 2], [3]]
+
+
+def test_toas_in_fixed_columns_are_read(tmp_path):
+    princeton = "".join(f"@{'':14}{1400:9}{day + 0.5:<20.13f}{2:9}\n" for day in (55000, 55001 - 39126))
+    parkes = f" {'x.ar':24}{1400:9}{55002:21.13f}{0.01:8}{3:8}{'':8}@\n"
+    psr = read(tmp_path, BY_PINT, princeton + parkes)
+    check(psr, [0, 0, 1e-4])
+    np.testing.assert_allclose(psr.toas / 86400, [55000.5, 55001.5, 55002], rtol=1e-12)
+    np.testing.assert_allclose(psr.toaerrs * 1e6, [2, 2, 3])
+
+
+def test_pulse_numbers_on_some_toas_must_be_those_of_the_nearest_pulses(tmp_path):
+    def numbered(turn):
+        return "FORMAT 1\n" + toa(55000, flags="-pn 7") + toa(55001, 1e-4) + toa(55002, flags=f"-pn {turn}")
+
+    check(read(tmp_path, BY_TEMPO2 + "TRACK -2\n", numbered(17_280_007)), [0, 1e-4, 0])
+    with pytest.raises(ValueError, match="TRACK -2, but only some TOAs have -pn"):
+        read(tmp_path, BY_TEMPO2 + "TRACK -2\n", numbered(17_280_008))
 
 
 def test_pulse_numbers_are_followed(tmp_path):
@@ -226,7 +217,8 @@ def test_a_line_that_tempo2_passes_over_is_pointed_out(tmp_path):
         (BY_PINT, "FORMAT 1\n", "holds no TOAs"),
         (BY_TEMPO2 + "BINARY T2\nEPS1 0\nKIN 70\n", TIM, "BINARY T2 with a mix.* tempo2"),
         (BY_TEMPO2 + "DMMODEL DM 1\n", TIM, "fits DMMODEL.* tempo2"),
-        (BY_TEMPO2 + "BINARY MSS\nA1 1\n", TIM, "cannot be read by PINT .*MSS.* tempo2"),
+        (BY_TEMPO2 + "BINARY MSS\nA1 1\n", TIM, "BINARY MSS.* tempo2"),
+        (BY_PINT + "BINARY MSS\nA1 1\n", TIM, "cannot be read by PINT .*MSS.* tempo2"),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..opening import read_text
 
-__all__ = ["WITH_TEMPO2", "ParFile", "is_fitted", "is_idle", "number"]
+__all__ = ["WITH_TEMPO2", "ParFile", "is_fitted", "is_idle", "number", "refuse_control_characters"]
 
 WITH_TEMPO2 = "build the pulsar with enterprise and tempo2, and save it with to_feather"
 
@@ -29,6 +29,8 @@ class ParFile:
         text = read_text(path, _MAX_CHARACTERS, "par files").replace("\N{MINUS SIGN}", "-").rstrip("\0\x1a")
         split = (re.sub(r"(^|\s)#.*", "", line).split() for line in text.split("\n"))
         self.lines = [[words[0].upper(), *words[1:]] for words in split if words and words[0] != "C"]
+        for words in self.lines:
+            refuse_control_characters(" ".join(words), str(path))
         self.name = self.value("PSR", "PSRJ", "PSRB")
         # Neither tempo nor PINT writes any of these.
         self.by_tempo2 = bool(
@@ -112,6 +114,12 @@ class ParFile:
         fitted = is_fitted(self.line("PB") or [])
         self.replace("FB0", str(1 / (86400 * self.number("PB"))), "1" if fitted else "0")
         self.remove("PB")
+
+
+def refuse_control_characters(line: str, place: str) -> None:
+    """They cannot be seen, and would make a name or a flag another one."""
+    if re.search(r"[\0-\x08\x0e-\x1b\x7f]", line):
+        raise ValueError(f"{place}: {line.strip()[:60]!r} holds a control character; remove it")
 
 
 def is_fitted(words: list[str]) -> bool:

@@ -38,6 +38,8 @@ _ORBITS = {
     "DDK": f"{_ECCENTRIC}|M2|KIN|KOM",
     "DDGR": f"{_ECCENTRIC}|M2|MTOT|XOMDOT|XPBDOT|SINI|DR|DTH",
 }
+# Those that tempo2 passes over in a model that has others in their place. A change of model leaves them behind.
+_SUPERSEDED = {"ELL1": "T0|ECC|OM", "ELL1H": "T0|ECC|OM|M2|SINI", "DDH": "M2|SINI", "DDK": "SINI", "DDS": "SINI"}
 _ORBITAL = re.compile(
     "|".join(_ORBITS.values())
     + r"|A0|B0|DTHETA|STIGMA|VARSIGMA|NHARMS|LNEDOT|ECCDOT|(PB|OM|X|A)2DOT|A1DOT2|ORBPX|D_AOP|AFAC|BPP?|BPJ.*"
@@ -186,6 +188,7 @@ def _check_orbit(par: ParFile) -> None:
     applied = _applied_by_t2(par) if binary == "T2" else _ORBITS.get(binary or "")
     if binary and not applied:
         raise ValueError(f"{par.path} has BINARY {binary}, which PINT does not have as tempo2 does; {WITH_TEMPO2}")
+    par.remove(*(words[0] for words in par.matching(_SUPERSEDED.get(binary or "", "")) if not is_fitted(words)))
     others = [words for words in par.matching(_ORBITAL) if not re.fullmatch(applied or "", words[0])]
     # tempo2 takes the orbital frequency's derivatives only with the first of them, and then leaves PBDOT out.
     others += par.matching("PBDOT" if par.line("FB1") else r"FB([2-9]|\d\d)")

@@ -14,6 +14,7 @@ import numpy as np
 from ..._validation import listing
 from ..._warn import warn
 from ..opening import read_text
+from .par_file import refuse_control_characters
 
 __all__ = ["TimFile", "Toa", "included_files"]
 
@@ -110,9 +111,11 @@ class TimFile:
         free = free or re.search(r"(?im)^[ \t]*FORMAT[ \t]+1", text) is not None
         skipping = False
         for number, line in enumerate(text.split("\n"), 1):
-            words, place = line.split(), f"{path}, line {number}"
+            words = line.split()
+            place = f"{path}, line {number}"
             if not words or words[0].startswith("#") or line.startswith(("C ", "CC ")):
                 continue
+            refuse_control_characters(line, place)
             command = words[0].upper()
             if command in ("SKIP", "NOSKIP") or skipping:
                 skipping = command != "NOSKIP"

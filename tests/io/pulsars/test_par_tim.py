@@ -214,6 +214,8 @@ def test_a_line_that_tempo2_passes_over_is_pointed_out(tmp_path):
         (BY_PINT, TIM + "ESET 1", "line 6: PINT cannot follow ESET"),
         (BY_PINT, TIM + "INCLUDE tims/absent.tim", r"line 6 includes .*absent\.tim"),
         (BY_PINT, TIM + "INCLUDE tims/loop.tim", "a second time"),
+        (BY_PINT + "JUMP -f L\0 1e-4 1\n", TIM, "JUMP -f L.* control character"),
+        (BY_PINT, TIM.replace("-f L", "-f \x1b[1mL"), "line 2: .* control character"),
         (BY_PINT, "FORMAT 1\n", "holds no TOAs"),
         (BY_TEMPO2 + "BINARY T2\nEPS1 0\nKIN 70\n", TIM, "BINARY T2 with a mix.* tempo2"),
         (BY_TEMPO2 + "DMMODEL DM 1\n", TIM, "fits DMMODEL.* tempo2"),

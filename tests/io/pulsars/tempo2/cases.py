@@ -46,7 +46,7 @@ CASES = {
     "Kopeikin": Case(
         SPIN + ECLIPTIC + ECCENTRIC + "DM 30 1\nBINARY T2\nM2 0.3\nKIN 70\nKOM 40\nSINI KIN\nECL IERS1992\nA0 1e-6\n"
     ),
-    "negative H3": Case(COMMON + ECCENTRIC + "BINARY DDH\nH3 -1e-6\nSTIG 0.8\n"),
+    "negative H3": Case(COMMON + ECCENTRIC + "BINARY DDH\nH3 -1e-6\nSTIG 0.8\nM2 0.5\nSINI 0.9\n"),
     "jumps": Case(
         COMMON + "JUMP NAME abc 1e-4 1\nJUMP -f B 1e-5 0\nJUMP -f B 2e-5 0\nJUMP MJD 55000 56000 1e-4 1\nJUMP -k W\n"
         "JUMP FREQ 700 820 1e-5 0\nJUMP TEL pks 3e-5 0\nJUMP -j U 1e-5 0\nJUMP -J V 4e-5 0\nJUMP -i 3 1e-5 0\n",

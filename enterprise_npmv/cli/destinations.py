@@ -5,6 +5,7 @@ A file that exists is judged by its content, which no link, hard link or INCLUDE
 
 import argparse
 import filecmp
+import json
 import os
 import re
 import shutil
@@ -17,7 +18,7 @@ from pathlib import Path
 
 from .._progress import say
 
-__all__ = ["Destination", "check_files", "check_folder", "same_file", "save_all"]
+__all__ = ["Destination", "check_files", "check_folder", "checkpoint_kind", "same_file", "save_all"]
 
 # Results are saved as JSON, which must not hide behind a name that promises another format.
 _OTHER_FORMATS = r"\.(e?csv|tsv|tex|xlsx?|np[yz]|h5|hdf5?|fits|pkl|pickle|feather|parquet|ya?ml|toml|xml|html|gz|zip)"
@@ -70,6 +71,17 @@ def check_folder(flag: str, folder: Path) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise ValueError(f"{flag} {folder} must be a writable folder ({nearest}: {error.strerror})") from None
+
+
+def checkpoint_kind(path: Path | None) -> str | None:
+    """Return the kind of run that wrote a checkpoint, or None if it is no checkpoint yet."""
+    if path is None or not os.path.isfile(path):
+        return None
+    try:
+        with path.open("rb") as file:
+            return str(json.loads(file.readline())["settings"]["kind"])
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):  # the run itself says what is wrong with it
+        return None
 
 
 def save_all(destinations: Sequence[Destination]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import re
 import secrets
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -17,6 +18,7 @@ import enterprise_npmv as npmv
 from .._progress import say
 from .._validation import check_count, listing
 from . import inputs, pending
+from .destinations import check_files, checkpoint_kind
 from .executors import open_executor
 
 __all__ = ["DEFAULT_ROWS", "ChainRun", "chain_run", "new_seed", "sample_chain", "sampled_rows", "save_chain", "summary"]
@@ -60,33 +62,36 @@ def chain_run(
     args: argparse.Namespace, rows: int, check: Callable[[inputs.Setup], object] | None = None
 ) -> Iterator[ChainRun]:
     """Open the workers, load the model and `check` it. Without --chain, then sample that many `rows`."""
+    sampling, checkpoint = (None, args.checkpoint) if args.chain else _checkpoints(args)
     if not args.chain:
         check_count(rows, "--draws, without --chain,", most=_MAX_SAMPLED)
-    seed = new_seed(args)
+    seed = new_seed(args, checkpoint, sampling)
     with open_executor(args.jobs, args.scheduler) as executor:
         setup = inputs.load(args)
         if check is not None:
             check(setup)
-        options = {"seed": seed, "nmodel": args.nmodel, "executor": executor, "checkpoint": args.checkpoint}
+        options = {"seed": seed, "nmodel": args.nmodel, "executor": executor, "checkpoint": checkpoint}
         if setup.chain is not None:
             yield ChainRun(setup, setup.chain, options, "", {})
         else:
-            chain = sample_chain(setup.stat, rows, seed, executor)
+            chain = sample_chain(setup.stat, rows, seed, executor, sampling)
             text, content = summary(chain)
             yield ChainRun(setup, chain, options, f"{text}\n", {"sampling": content})
 
 
-def new_seed(args: argparse.Namespace) -> int:
-    """Return one seed for all stages of a run: the given one, else the checkpoint's, else a new one."""
-    seed = npmv.checkpoint_seed(getattr(args, "checkpoint", None)) if args.seed is None else args.seed
-    return secrets.randbits(32) if seed is None else seed
+def new_seed(args: argparse.Namespace, *checkpoints: Path | None) -> int:
+    """Return one seed for all stages of a run: the given one, else a checkpoint's, else a new one."""
+    seeds = (args.seed, *map(npmv.checkpoint_seed, checkpoints), secrets.randbits(32))
+    return next(seed for seed in seeds if seed is not None)
 
 
 def sampled_rows(args: argparse.Namespace) -> int:
     return check_count(args.draws or DEFAULT_ROWS, "--draws", most=_MAX_SAMPLED)
 
 
-def sample_chain(stat: npmv.OptimalStatistic, rows: int, seed: int, executor: Executor | None = None) -> npmv.Chain:
+def sample_chain(
+    stat: npmv.OptimalStatistic, rows: int, seed: int, executor: Executor | None = None, checkpoint: Path | None = None
+) -> npmv.Chain:
     """Sample the noise. White noise, bases and delays, which the sampler cannot refit, stay at their noise values."""
     known = pending.match_values(stat.pta, {}, stat.signal).borrowed
     held = stat.unsampleable
@@ -95,11 +100,8 @@ def sample_chain(stat: npmv.OptimalStatistic, rows: int, seed: int, executor: Ex
             f"{listing(missing)} cannot be sampled here, as white noise, bases and delays must be fixed; "
             "add them to --noise, or give a --chain that has them"
         )
-    try:
-        return stat.sample_noise(rows, seed, fixed={name: known[name] for name in held}, executor=executor)
-    except KeyboardInterrupt:
-        say("the noise sampling saves nothing until it ends; `sample` does it once, for later runs to take as --chain")
-        raise
+    fixed = {name: known[name] for name in held}
+    return stat.sample_noise(rows, seed, fixed=fixed, executor=executor, checkpoint=checkpoint)
 
 
 def save_chain(chain: npmv.Chain, folder: Path) -> None:
@@ -113,13 +115,16 @@ def summary(chain: npmv.Chain) -> tuple[str, dict[str, Any]]:
     found = chain.diagnostics
     sizes = found["effective_sizes"]
     r_hat = found["r_hat"]
-    fewest = min(sizes, key=sizes.get)
-    worst = max(r_hat, key=r_hat.get)
     lines = [
         f"Sampled {len(sizes)} noise parameters under CURN: {len(chain.samples)} rows from {found['chains']} "
-        f"independent starts (seed {found['seed']}){'' if found['converged'] else ', NOT CONVERGED'}",
-        f"  smallest effective size {sizes[fewest]:.0f} ({fewest}), largest R-hat {r_hat[worst]:.3f} ({worst})",
+        f"independent starts (seed {found['seed']}){'' if found['converged'] else ', NOT CONVERGED'}"
     ]
+    if sizes:
+        fewest = min(sizes, key=sizes.get)
+        worst = max(r_hat, key=r_hat.get)
+        lines.append(
+            f"  smallest effective size {sizes[fewest]:.0f} ({fewest}), largest R-hat {r_hat[worst]:.3f} ({worst})"
+        )
     columns = dict(zip(chain.names or [], chain.samples.T, strict=True))
     for name in list(filter(inputs.is_common, sizes))[:_SHOWN]:
         lines.append(
@@ -128,7 +133,27 @@ def summary(chain: npmv.Chain) -> tuple[str, dict[str, Any]]:
         )
     if found["fixed"]:
         lines.append(f"  held at the noise values: {listing(list(found['fixed']), _SHOWN)}")
+    if found["prior_draws"]:
+        lines.append(
+            f"  drawn from the prior, as the CURN likelihood lacks them: {listing(found['prior_draws'], _SHOWN)}"
+        )
     return "\n".join(lines), {"rows": len(chain.samples), "parameters": list(sizes), **_plain(found)}
+
+
+def _checkpoints(args: argparse.Namespace) -> tuple[Path | None, Path | None]:
+    """Return the checkpoints of the sampling and of the run after it. An interruption may name either of them."""
+    given = args.checkpoint
+    if given is None:
+        return None, None
+    if checkpoint_kind(given) == "noise_sampling":
+        sampling = given
+        name, count = re.subn(r"(?<=.)\.sampling(?=(\.[^.]*)?$)", "", given.name)
+        run = given.with_name(name if count else f"{given.stem}.run{given.suffix}")
+    else:
+        sampling = given.with_name(f"{given.stem}.sampling{given.suffix}")
+        run = given
+    check_files(args, [("--output", args.output), ("--checkpoint", sampling), ("--checkpoint", run)])
+    return sampling, run
 
 
 def _plain(value: Any) -> Any:

@@ -38,6 +38,8 @@ def contents():
         (f"{RUN} --output run.NPZ", "--output writes JSON, not NPZ"),
         (f"{RUN} --output run.pdf", "--output writes JSON, not PDF"),
         ("correlations pulsars --chain chain --checkpoint run.json --output run.json", "file of --output"),
+        ("detect pulsars --checkpoint run.json --output run.sampling.json", "file of --output"),
+        ("sample pulsars --output new --checkpoint notes.png", "does not hold a checkpoint"),
         ("sample pulsars --output pulsars", "choose a new or empty folder"),
         ("sample pulsars --output foreign", "did not save as a chain"),
         ("sample pulsars --output notes.png", "not a folder"),

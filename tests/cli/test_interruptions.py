@@ -1,5 +1,6 @@
 """A run that is cut off says what is saved, and resumes from what it said."""
 
+import json
 import os
 import re
 import signal
@@ -100,9 +101,19 @@ def test_an_interrupted_pool_does_not_hang(state):
     assert done.returncode == 130 and b"Traceback" not in done.stderr
 
 
-def test_interrupted_sampling_says_that_nothing_is_saved(command, monkeypatch):
-    monkeypatch.setattr(OptimalStatistic, "sample_noise", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
-    assert "saves nothing" in command("detect", "pulsars", status=143).err
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [("sample --output new", "--checkpoint run.jsonl"), ("detect", "--checkpoint run.jsonl"), ("detect", "")],
+)
+def test_interrupted_sampling_resumes_from_the_file_that_it_names(command, report, cut_off, verb, options):
+    arguments = *verb.split(), "pulsars", "--red-frequencies", 0, "--draws", 10
+    unbroken = report(*arguments, "--seed", 5)
+    cut_off(signal.SIGTERM)
+    path = re.search(r"checkpoint (.*)", command(*arguments, "--seed", 5, *options.split(), status=143).err)[1]
+    resumed = command(*arguments, "--checkpoint", path, "--json")
+    assert "resuming the noise sampling" in resumed.err and json.loads(resumed.out) == unbroken
+    if options and verb == "detect":
+        assert command(*arguments, *options.split()).err.count("resuming") == 2
 
 
 def test_a_log_file_gets_lines_of_progress(command, monkeypatch):

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import json
 import math
 import re
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import enterprise_npmv as npmv
 
 from ..._validation import MAX_PULSARS, check_count
 from .. import flags, inputs
-from ..destinations import check_files
+from ..destinations import check_files, checkpoint_kind
 from ..outputs import Report, default_bins, fit_ratio, report_on, table
 from ..posterior import chain_run
 
@@ -25,6 +23,7 @@ _MAX_DEGREE = 100
 _MAX_CONDITION = 100  # of the polynomials at the pairs' angles; beyond it, the errors dwarf any coefficient
 _FIT_TITLES = {"amplitude": "Amplitude, where 1 is the model's", "patterns": "Joint fit", "legendre": "Legendre fit"}
 # Release 0.1 kept a checkpoint for each of these beside that of the bins, and named any of them to resume from.
+_BINS_ALONE = "binned_correlations"
 _PART = re.compile(r"(?<=.)\.(amplitude|patterns|legendre|spectrum)(?=(\.[^.]*)?$)")
 
 
@@ -49,7 +48,7 @@ def check_outputs(args: argparse.Namespace) -> None:
     files = [("--plot", args.plot), ("--output", args.output)]
     if args.checkpoint is not None:
         first = args.checkpoint.with_name(_PART.sub("", args.checkpoint.name))
-        if _is_of_first_release(first):
+        if checkpoint_kind(first) == _BINS_ALONE:
             args.checkpoint = first
             parts = (*_FIT_TITLES, "spectrum")
             files += [("--checkpoint", first.with_name(f"{first.stem}.{part}{first.suffix}")) for part in parts]
@@ -105,7 +104,7 @@ def _request(args: argparse.Namespace, setup: inputs.Setup) -> dict[str, Any]:
     stat = setup.stat
     count = len(stat.psrlocs)
     pairs = count * (count - 1) // 2
-    if _is_of_first_release(args.checkpoint):  # a run resumes with the defaults that it began with
+    if checkpoint_kind(args.checkpoint) == _BINS_ALONE:  # a run resumes with the defaults that it began with
         bins, degree = min(15, pairs), min(_DEGREE, pairs - 1)
     else:
         bins, degree = default_bins(stat), _default_degree(stat)
@@ -138,15 +137,6 @@ def _default_degree(stat: npmv.OptimalStatistic) -> int:
         if np.linalg.cond(np.polynomial.legendre.legvander(cosines, degree)) < _MAX_CONDITION:
             return degree
     return 0
-
-
-def _is_of_first_release(checkpoint: Path | None) -> bool:
-    """Tell whether this is a checkpoint of the bins alone."""
-    try:
-        with open(checkpoint or "", "rb") as file:
-            return bool(json.loads(file.readline())["settings"]["kind"] == "binned_correlations")
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):  # the run itself says what is wrong with it
-        return False
 
 
 def _count_or_edges(text: str) -> int | list[float]:

@@ -50,6 +50,12 @@ class Contour:
     def points(self) -> Array:
         return self.nodes / self.unit
 
+    @property
+    def quadrature_error(self) -> float:
+        """The tail's relative change with twice the step, plus its last term. Both far exceed the actual error."""
+        total = self.terms.real.sum()
+        return float((abs(total - 2 * self.terms.real[::2].sum()) + abs(self.terms[-1])) / total)
+
     def average(self, factor: Array) -> Array:
         """Return the integral with `factor`, given at the nodes, divided by the integral without it."""
         return (factor @ self.terms).real / self.terms.real.sum()

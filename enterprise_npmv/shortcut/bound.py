@@ -1,90 +1,111 @@
 """Step 3 of the shortcut: the tail probability, and a bound on all that the first two steps left out.
 
-Whatever they left out adds (z²/2) ∫ μ(dt) / (1 − zt) to the log moment generating function at s = z/2, for a positive
-measure μ on the range of the filter's eigenvalues. docs/method.md derives this, and names things as they are here.
+The tail is a contour integral of the moment generating function, so a small change of that function's logarithm
+changes the tail by its average ⟨·⟩ over the contour. docs/method.md derives the bounds, with the same symbols.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._types import Array
-from ..chi2.contour import Contour
 from ..chi2.distribution import GeneralizedChi2, Tail
-from .corner import Corner
 from .truncation import Truncated
+from .weights import Remainder, remainder
 
 __all__ = ["BoundedTail", "bounded_tail"]
 
-_CROWD = 1000  # this many equal weights, half of them negative, stand in for a Gaussian
+_EQUAL_WEIGHTS = 1000  # half of them negative; they stand in for the missing variance while the contour is laid
 _GRID = 17  # points on the range of eigenvalues; h and q are smooth there, and their extremes are mostly at its ends
+_OFFSETS = (1.2, 0.4)  # of z₁ and z₂ from the saddle, in widths; the best of a scan on real and simulated arrays
+_LARGEST_EXPONENT = 100  # a term that grows this much spoils the bound anyway, and must not overflow
 
 
 @dataclass(frozen=True)
 class BoundedTail:
-    """The logarithms of both tails, and how much each step may have changed the smaller one, or the value."""
+    """The logarithms of both tails, and how much steps 1 and 2 may have changed the smaller one, or the value."""
 
     log_sf: float
     log_cdf: float
     truncation_error: float
-    corner_error: float
+    weights_error: float
 
 
-def bounded_tail(truncated: Truncated, corner: Corner) -> BoundedTail | None:
+def bounded_tail(truncated: Truncated, weights: Array) -> BoundedTail | None:
     """Return the tail at the observed statistic, or None if the whole filter may have a pole on the contour."""
-    gaussian = corner.second + 2 * truncated.dropped
-    crowd = np.repeat([-1, 1], _CROWD // 2) * math.sqrt(gaussian / _CROWD)
-    null = GeneralizedChi2(np.concatenate([corner.weights, crowd]))
-    tail = Tail(null, truncated.observed + null.mean())
-    if (contour := tail.contour) is None:
+    size = math.sqrt(max(truncated.variance / 2 - weights @ weights, 0) / _EQUAL_WEIGHTS)
+    guess = GeneralizedChi2(np.concatenate([weights, np.repeat([-size, size], _EQUAL_WEIGHTS // 2)]))
+    tail = Tail(guess, truncated.observed + guess.mean())
+    if tail.contour is None:
         return None
-    t = np.linspace(*_eigenvalue_range(truncated, corner), _GRID)
-    z = 2 * tail.sign * contour.points
+    z = 2 * tail.sign * tail.contour.points
+    if (rest := remainder(truncated, weights, *_nodes(guess.weights, z[0].real))) is None:
+        return None
+    t = np.linspace(*_eigenvalue_range(truncated, weights, rest), _GRID)
     if (z[0].real * t).max() >= 1:
         return None
 
-    # A unit of μ at t changes the tail by the share h(t) = h(0) + t · slope + t² q(t).
-    resolvent = 1 / (1 - np.outer(t, z))
-    h, q = contour.average(z**2 * resolvent) / 2, contour.average(z**4 * resolvent) / 2
-    at_zero, slope = float(contour.average(z**2)) / 2, float(contour.average(z**3)) / 2
-    correction = slope * corner.third / 3 + float(q.max() + q.min()) / 2 * corner.fourth / 4
-    corner_error = float(np.ptp(q) / 2 * corner.fourth + np.abs(q).max() * gaussian**2 / _CROWD) / 4
-    truncation_error = float(
-        np.abs(np.outer(truncated.dropped_range, h) - truncated.dropped * at_zero).max()
-        + np.ptp(t * h) * truncated.feedback
-        + abs(contour.average(z)) / 2 * truncated.observed_error
-        + np.abs(h).max() * truncated.rounding * truncated.variance / 2
-    )
-    from_truncation, from_corner = _second_order(truncated, corner, contour, np.abs(resolvent).max(axis=0), t)
-
-    outer = contour.log_tail + math.log1p(correction) if correction > -1 else 0.0
-    if outer >= 0:
+    # The equal weights make way for what is now known of the remainder and the dropped modes.
+    change = z**2 / 2 * (rest.line(z) + truncated.dropped) + _EQUAL_WEIGHTS / 4 * np.log1p(-((size * z) ** 2))
+    change.real = np.minimum(change.real, _LARGEST_EXPONENT)
+    contour = replace(tail.contour, terms=tail.contour.terms * np.exp(change))
+    if not contour.terms.real.sum() > 0:
         return None
-    inner = math.log1p(-math.exp(outer))
-    leverage = max(1, math.exp(outer - inner)) / (1 + correction)
+
+    # G differs from the line by (z − z₁)(z − z₂) ∫ ρ(dt) / (1 − zt), so a unit of ρ at t changes the tail by q(t).
+    resolvent = 1 / (1 - np.outer(t, z))
+    off_line = z**2 / 2 * (z - rest.nodes[1]) * (z - rest.nodes[2])
+    q = contour.average(off_line * resolvent)
+    correction = rest.curvature * float(q.max() + q.min()) / 2
+    weights_error = rest.most_curvature * float(np.ptp(q)) / 2 + contour.quadrature_error * rest.values.any()
+    weights_error += float(rest.rounding @ np.abs(contour.average(z**2 / 2 * rest.lagrange(z))))
+
+    # A unit of a dropped mode's squared row, along an eigenvector of eigenvalue t, changes it by h(t).
+    h = contour.average(z**2 / 2 * resolvent)
+    truncation_error = truncated.error(t, h, float(contour.average(z**2 / 2)))
+    truncation_error += abs(float(contour.average(z))) / 2 * truncated.observed_error
+
+    # The changes of the logarithm are at most ε at each point, and their second order is ε²/2.
+    largest = np.abs(resolvent).max(axis=0)
+    of_weights = np.abs(off_line) * largest * rest.most_curvature
+    of_truncation = np.abs(z) ** 2 / 2 * (largest * truncated.most_effect(t) + truncated.dropped)
+    of_truncation += np.abs(z) / 2 * truncated.observed_error
+    shares = np.abs(contour.terms) / contour.terms.real.sum() * (of_weights + of_truncation) / 2
+    weights_error += float(shares @ of_weights)
+    truncation_error += float(shares @ of_truncation)
+
+    if correction <= -1 or (integrated := contour.log_tail + math.log1p(correction)) >= 0:
+        return None
+    complement = math.log1p(-math.exp(integrated))
+    leverage = max(1, math.exp(integrated - complement)) / (1 + correction)
     return BoundedTail(
-        *((outer, inner) if tail.sign > 0 else (inner, outer)),
-        max(leverage * (truncation_error + from_truncation), truncated.value_error(t[-1] - t[0])),
-        leverage * (corner_error + from_corner),
+        *((integrated, complement) if tail.sign > 0 else (complement, integrated)),
+        max(leverage * truncation_error, truncated.value_error(t)),
+        leverage * weights_error,
     )
 
 
-def _eigenvalue_range(truncated: Truncated, corner: Corner) -> tuple[float, float]:
-    """Bound the whole filter's eigenvalues. Each moves away from zero as rows are added, so none gains more than mₖ."""
-    ends = np.maximum([-corner.weights[0], corner.weights[-1]], 0)
-    kept = (ends**4 + corner.fourth) ** 0.25 + truncated.feedback
-    lowest, highest = np.sqrt(kept**2 + 2 * truncated.dropped_range[1]).tolist()
-    return -lowest, highest
+def _nodes(weights: Array, saddle: float) -> list[float]:
+    """Return z₁ and z₂. The integrand spreads along the imaginary axis, so q is flattest if both precede the saddle."""
+    tilted = saddle * weights / (1 - saddle * weights)
+    width = 1 / math.sqrt(1 + tilted @ tilted / 2)  # of the integrand's peak, in units of the saddle
+    return [saddle * math.exp(-offset * width) for offset in _OFFSETS]
 
 
-def _second_order(
-    truncated: Truncated, corner: Corner, contour: Contour, resolvent: Array, t: Array
-) -> tuple[float, float]:
-    """Return each step's share of ε²/2, averaged over the contour, for a bound ε on the change of the logarithm."""
-    size, reach = 2 * np.abs(contour.points), float(np.abs(t).max())
-    missing = truncated.dropped_range[1] + 2 * reach * truncated.feedback
-    of_truncation = size**2 / 2 * (resolvent * missing + truncated.dropped) + size / 2 * truncated.observed_error
-    of_corner = size**3 * (abs(corner.third) / 6 + size * resolvent * corner.fourth / 8)
-    shares = np.abs(contour.terms) / contour.terms.real.sum() * (of_truncation + of_corner) / 2
-    return float(shares @ of_truncation), float(shares @ of_corner)
+def _eigenvalue_range(truncated: Truncated, weights: Array, rest: Remainder) -> tuple[float, float]:
+    """Bound the whole filter's eigenvalues.
+
+    Each moves away from zero as modes are added. On its way it adds ∫ t dt to G(0), and ∫ t³ dt / ((1 − z₁t)(1 − z₂t))
+    to ρ, so neither end can have moved far.
+    """
+    ends = []
+    for sign, extreme in ((-1, weights[0]), (1, weights[-1])):
+        start = max(sign * float(extreme), 0)
+        _, first, second = (sign * rest.nodes).tolist()
+        end = math.sqrt(start**2 + 2 * (rest.values[0] + rest.rounding[0]))
+        for _ in range(2):
+            worst = start if second > 0 else end  # where the denominator is largest
+            end = min(end, (start**4 + 4 * rest.most_curvature * (1 - first * worst) * (1 - second * worst)) ** 0.25)
+        ends.append(sign * truncated.with_dropped(end))
+    return ends[0], ends[1]

@@ -11,19 +11,21 @@ from ..theory.filters import normalized
 from ..theory.hypotheses import whitened_filter
 from ..theory.results import FIVE_SIGMA, Detection
 from .bound import bounded_tail
-from .corner import diagonalize
 from .modes import Modes
-from .plan import Planner
-from .truncation import Ceilings, ceilings, strongest, truncate
+from .plan import Planner, modes_to_diagonalize
+from .truncation import ModeBounds, mode_bounds, strongest, truncate
+from .weights import strong_weights
 
 __all__ = ["detect", "shortcut", "standardized_value", "value_and_response"]
 
-_FEW_MODES = 260  # below this the full calculation takes a few milliseconds, and so would the shortcut
+_FEW_MODES = 200  # below this the full calculation takes two or three milliseconds, and so would the shortcut
 _TIGHTEST_RTOL = 1e-9  # ten times the error of the tail integral itself
-_MARGIN = 0.8  # of rtol; the rest covers the terms beyond the bound's order
-_ATTEMPTS = 3  # a second is rare, and has the first one's bound to go by
-_RETRY_AIM = 0.3  # of the allowed error, since a bound does not fall quite in step with what is left out
-_BLIND_RETRY = 100  # the bound that is assumed, in allowed errors, where an attempt gave none
+_MARGIN = 0.9  # of rtol; the rest covers the terms beyond the bound's order
+_TRUNCATION_SHARE = 0.65  # of the allowed error goes to step 1, where accuracy is dearer than in step 2
+_ATTEMPTS = 4  # a second is rare, and has the first one's bound to go by
+_HOPELESS = 0.92  # of the allowed error; if step 1 took less, repeating step 2 alone will do
+_RETRY_AIM = 0.4  # of the error still allowed, since a bound does not fall quite in step with what is left out
+_BLIND_RETRY = 8  # the bound that is assumed, in allowed errors, where an attempt gave none
 _VALUE_TOLERANCE = 1e-8  # the rounding in X and Z of real pulsars
 _VALUE_SENSITIVITY = 50  # the value's error over κ² times the share of B left out; generous, as a miss is dear
 
@@ -35,24 +37,32 @@ def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Det
 
 def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
     """Return the test from the strongest modes, or None if that cannot be shown to meet `rtol`, or saves no time."""
-    if rtol < _TIGHTEST_RTOL or (most := _shortcut_applies(modes, name)) is None:
+    if rtol < _TIGHTEST_RTOL or (bounds := _shortcut_applies(modes, name)) is None:
         return None
-    planner = Planner(modes, name, most)
+    planner = Planner(modes, name, bounds)
     allowed = _MARGIN * math.log1p(rtol)
-    aims = np.full(2, allowed / 2)  # for the errors of steps 1 and 2
+    truncation_aim = _TRUNCATION_SHARE * allowed
+    weights_aim = allowed - truncation_aim
+    truncated = None
 
     for _ in range(_ATTEMPTS):
-        if (plan := planner.attempt(*aims)) is None:
-            break
-        truncated = truncate(modes, name, plan.kept, most, plan.dtype)  # step 1
-        corner = diagonalize(truncated.filter, plan.corner(truncated))  # step 2
-        tail = bounded_tail(truncated, corner)  # step 3
-        if tail and tail.truncation_error + tail.corner_error <= allowed:
+        if truncated is None:
+            if (plan := planner.attempt(truncation_aim)) is None:
+                break
+            truncated = truncate(modes, name, plan.kept, bounds, plan.dtype)  # step 1
+        weights = strong_weights(truncated.filter, modes_to_diagonalize(truncated, weights_aim))  # step 2
+        tail = bounded_tail(truncated, weights)  # step 3, with the determinants of step 2
+        if tail and tail.truncation_error + tail.weights_error <= allowed:
             sigma = gaussian_sigma(tail.log_sf, tail.log_cdf)
             return Detection(name, truncated.value, math.exp(tail.log_sf), sigma, tail.log_sf)
-        excess = np.array([tail.truncation_error, tail.corner_error]) / allowed if tail else _BLIND_RETRY
-        aims /= np.maximum(excess / _RETRY_AIM, 1)
-        del truncated
+
+        truncation_excess = tail.truncation_error / allowed if tail else _BLIND_RETRY
+        weights_excess = tail.weights_error / allowed if tail else _BLIND_RETRY
+        if truncation_excess > _HOPELESS:
+            truncation_aim *= _RETRY_AIM / min(truncation_excess, _BLIND_RETRY)
+            truncation_excess = _RETRY_AIM
+            truncated = None
+        weights_aim /= max(weights_excess / (_RETRY_AIM * (1 - truncation_excess)), 1)
     return None
 
 
@@ -71,20 +81,23 @@ def value_and_response(modes: Modes, template: Modes, name: str) -> tuple[float,
 
 def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple[Array, Array, float]:
     """Return the filter with unit null variance, the modes that it is between, and the statistic's value."""
-    if (most := _shortcut_applies(modes, name)) is not None:
+    if (bounds := _shortcut_applies(modes, name)) is not None:
         shares = [own.couplings() / own.couplings().sum() for own in (modes, *templates)]
-        kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * most.kappa**2))
-        truncated = truncate(modes, name, kept, most, np.float64)
-        if truncated.value_error(2 * most.kappa) <= _VALUE_TOLERANCE:  # NPMV's eigenvalues lie within ±κ
+        kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * bounds.kappa**2))
+        truncated = truncate(modes, name, kept, bounds, np.float64)
+        eigenvalue_range = np.array([-bounds.kappa, bounds.kappa])  # NPMV's; that of DFCC does not matter here
+        if truncated.value_error(eigenvalue_range) <= _VALUE_TOLERANCE:
+            value = truncated.value
             scale = 1 / math.sqrt(truncated.variance)
-            return np.multiply(truncated.filter, scale, out=truncated.filter), kept, truncated.value
+            return np.multiply(truncated.filter, scale, out=truncated.filter), kept, value
         del truncated
-    Q, data = normalized(whitened_filter(modes.hypotheses(), name)), modes.data[modes.present]
+    Q = normalized(whitened_filter(modes.hypotheses(), name))
+    data = modes.data[modes.present]
     return Q, modes.present, float(data @ Q @ data - np.trace(Q))
 
 
-def _shortcut_applies(modes: Modes, name: str) -> Ceilings | None:
+def _shortcut_applies(modes: Modes, name: str) -> ModeBounds | None:
     """Return the bounds that the truncation needs, or None if this case has no shortcut."""
     if name not in ("df", "dfcc", "npmv") or modes.correlation.diagonal().any() or modes.present.sum() < _FEW_MODES:
         return None
-    return ceilings(modes, name) if modes.couplings().any() else None
+    return mode_bounds(modes, name) if modes.couplings().any() else None

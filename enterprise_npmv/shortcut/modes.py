@@ -19,8 +19,9 @@ _SINGULAR = 1e-15  # of a pulsar's largest eigenvalue
 class Modes:
     """Every pulsar's modes, as arrays of shape (pulsars, modes, …) with zeros where `present` is false.
 
-    `data` is χ = `projection` · X and `factor` is S. The diagonal of `correlation`, Γ, is 0 if the null
-    has the signal's autocorrelations, and 1 if not.
+    A mode is a combination of one pulsar's Fourier coefficients that has unit variance under the null, and is
+    independent of its others. `data` is χ = `projection` · X, and `factor` is S. The diagonal of `correlation`, Γ,
+    is 0 if the null has the signal's autocorrelations, and 1 if not.
     """
 
     data: Array
@@ -46,8 +47,8 @@ class Modes:
 
     def shifted(self, phases: Array) -> "Modes":
         """Return the modes of a basis sin(ωt + phase), cos(ωt + phase), with one phase per pulsar and frequency."""
-        turned = np.ascontiguousarray(self.factor).view(complex) * np.exp(-1j * phases)[:, None, :]
-        return replace(self, factor=turned.view(float))
+        rotated = np.ascontiguousarray(self.factor).view(complex) * np.exp(-1j * phases)[:, None, :]
+        return replace(self, factor=rotated.view(float))
 
     def couplings(self) -> Array:
         """Return the squared norm of each mode's row of B. The array is shared between callers."""
@@ -84,9 +85,10 @@ class Modes:
         """Return B between the `kept` modes."""
         sizes = kept.sum(axis=1)
         rows = self.factor[kept].astype(dtype)
-        B = rows @ rows.T
-        for correlations, block in zip(self.correlation.astype(dtype), block_slices(sizes), strict=True):
-            B[block] *= correlations.repeat(sizes)
+        B = rows @ rows.T.copy()  # NumPy takes longer to mirror half of so thin a product than to compute it
+        correlations = self.correlation.astype(dtype).repeat(sizes, axis=1)
+        for own, block in zip(correlations, block_slices(sizes), strict=True):
+            B[block] *= own
         return B
 
     def hypotheses(self) -> Hypotheses:

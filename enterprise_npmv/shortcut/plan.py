@@ -1,38 +1,46 @@
 """Guesses of how many modes the shortcut needs, and of whether it pays. A poor guess costs time, never accuracy.
 
-Each step leaves out a share of the filter's squared norm, and its bound is about that share times a sensitivity.
-The sensitivities are fitted to the bounds on the reference pulsars, at amplitudes around their best fit.
+Each step leaves out a share of the filter's squared norm, and its bound grows with that share and with the statistic's
+value. The constants are fitted to the bounds on the reference pulsars and on simulated arrays of 6 to 120.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._types import Array
+from ..theory.blocks import block_slices, zero_blocks
 from .modes import Modes
-from .truncation import Ceilings, Precision, Truncated, rounding, strongest
+from .truncation import ModeBounds, Precision, Truncated, inverse_between, rounding, strongest
 
-__all__ = ["Plan", "Planner"]
+__all__ = ["Plan", "Planner", "modes_to_diagonalize"]
 
-# Leaving modes out of the filter: the sensitivity is a factor times (value² + _NULL_SCATTER).
-_DFCC_FACTOR = 0.8
-_NPMV_FACTOR = 3.6  # larger, because the kept part changes too
-_MANY_PULSARS = 200  # beyond this NPMV's bound outgrows the guess: on 600, a first attempt failed without the factor
+# Step 1: the bound is the dropped share of tr B², times a factor, times (value² + _NULL_SCATTER).
+_DFCC_FACTOR = 0.55
+_NPMV_FACTOR = 11.5  # is added to that, times B's typical squared row, as strong modes pass a change on to the others
 _NULL_SCATTER = 3.0  # covers the tail's curvature at a value of 0, and NPMV's scatter about DFCC
-_SATURATION = 4.5  # B has 1 + this × its typical squared row the squared norm of NPMV's filter
+_LOWER_TAIL = 3.0  # falls so much faster with value² than the upper one
+_NEAR_POLE = 0.09  # a bound of this size is doubled, since the eigenvalues' own bound has come nearer to the contour
 
-# Leaving them out of the corner: the error is of fourth order, so the sensitivity goes as (value² + _CURVATURE)².
-_CORNER_FACTOR = 0.15
-_CURVATURE = 8.0  # the same for the tail's fourth derivative
-_MOST_OUTSIDE = 0.06  # of tr Q²; a smaller corner saves no time, because its moments then cost more
+# NPMV's value can be half of DFCC's or twice it, so a large calculation is preceded by a small one.
+_PILOT_FROM = 400  # modes
+_PILOT_SHARE = 0.3  # of them, which is 3% of the work
+_WEAK_RESPONSE = 0.5  # of DFCC's terms with a weak mode, that NPMV keeps
+
+# Step 2: the bound is a factor, times the same sum, times a power of the share that is not diagonalized.
+_WEIGHTS_FACTORS = {"df": 0.055, "dfcc": 0.055, "npmv": 0.04}
+_SHARE_POWER = 1.35
+_MOST_LEFT = 0.11  # of tr Q²; with more, the largest eigenvalue is too uncertain for a bound
+_FEWEST = 0.25  # of the kept modes, whose eigenvalues cost little beside the determinants
+_MOST = 0.8  # beyond this, all eigenvalues cost no more than the determinants
 
 # Work is counted in full calculations.
 _QUADRATIC_WORK = 330  # an eigenproblem of n modes takes a time proportional to n²(n + this)
-_OVERHEAD_MODES = 200  # all else in an attempt costs as much as an eigenproblem of this size
-_SINGLE_WORK = 0.65  # single precision against double
+_OVERHEAD_MODES = 110  # all else in an attempt costs as much as an eigenproblem of this size
+_SINGLE_WORK = 0.5  # single precision against double
 _CHEAP = 0.25  # attempts that add up to this may fail, and the call still takes under 1.2 full calculations
-_CARE = 4.0  # a dearer attempt must not fail, so it leaves out this many times less
+_CARE = 2.5  # a dearer attempt must not fail, so it leaves out this many times less
 _WORTHWHILE = 0.8  # past this the full calculation is as quick
 _ROUNDING_SHARE = 0.25  # of step 1's error, that rounding may take up
 _LEAST_SINGLE = 1e-4  # the tr B² below which products of weak modes underflow in single precision
@@ -40,63 +48,82 @@ _LEAST_SINGLE = 1e-4  # the tr B² below which products of weak modes underflow 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The modes to keep, the precision, and the error that step 2 aims at."""
+    """The modes to keep in step 1, the precision, and the expected work in units of the full calculation."""
 
     kept: Array
     dtype: Precision
-    corner_error: float
     work: float
-
-    def corner(self, truncated: Truncated) -> Array:
-        """Return which of the kept modes to diagonalize."""
-        rows, order = truncated.squared_rows, truncated.value**2 + _CURVATURE
-        sensitivity = order * min(1, _CORNER_FACTOR * order * _typical(rows) / truncated.variance)
-        return strongest(rows, min(self.corner_error / sensitivity, _MOST_OUTSIDE) * float(rows.sum()))
 
 
 class Planner:
     """Plans the attempts at one test, from DFCC's value, which costs next to nothing."""
 
-    def __init__(self, modes: Modes, name: str, most: Ceilings) -> None:
+    def __init__(self, modes: Modes, name: str, bounds: ModeBounds) -> None:
         couplings = modes.couplings()
-        self._most, self._total = most, float(couplings.sum())
+        self._bounds = bounds
+        self._total = float(couplings.sum())
         self._full_work = _work(int(modes.present.sum()))
         self._spent = 0.0
-        squared_value = modes.deflection_statistic() ** 2 / (2 * self._total)
-        self._to_rounding = squared_value + _NULL_SCATTER
-        if name == "npmv":
-            scatter = _NULL_SCATTER * (1 + _SATURATION * _typical(couplings))
-            self._sensitivity = _NPMV_FACTOR * (squared_value + scatter) * max(1, len(couplings) / _MANY_PULSARS)
-        else:
-            self._sensitivity = _DFCC_FACTOR * (squared_value + _NULL_SCATTER)
+        self._steepness = _steepness(modes.deflection_statistic() / math.sqrt(2 * self._total))
+        self._modes = modes
+        self._only_dfcc_known = name == "npmv"
+        typical_row = float(np.vdot(couplings / self._total, couplings))
+        self._factor = _DFCC_FACTOR + (_NPMV_FACTOR * typical_row if name == "npmv" else 0)
 
-    def attempt(self, truncation_error: float, corner_error: float) -> Plan | None:
-        """Return a plan that aims at these errors, or None if the full calculation is the better bet."""
-        dtype = self._precision(truncation_error)
+    def attempt(self, error: float) -> Plan | None:
+        """Return a plan that aims at this error of step 1, or None if the full calculation is the better bet."""
+        dtype = self._precision(error)
         if dtype is None:
             return None
-        plan = self._plan(truncation_error, corner_error, dtype)
+        plan = self._plan(error, dtype)
+        if self._only_dfcc_known and plan.kept.sum() >= _PILOT_FROM:
+            self._only_dfcc_known = False
+            self._steepness = _steepness(self._pilot_value(int(_PILOT_SHARE * plan.kept.sum()), dtype))
+            plan = self._plan(error, dtype)
         if self._spent + plan.work > _CHEAP:
-            plan = self._plan(truncation_error / _CARE, corner_error / _CARE, dtype)
+            plan = self._plan(error / _CARE, dtype)
         self._spent += plan.work
         return plan if plan.work < _WORTHWHILE else None
+
+    def _pilot_value(self, count: int, dtype: Precision) -> float:
+        """Estimate NPMV's value from the strongest modes, with DFCC's terms for the pairs that involve any other."""
+        modes = self._modes
+        scores = self._bounds.squared_rows
+        kept = np.zeros(scores.shape, dtype=bool)
+        kept.flat[np.argpartition(scores, -count, axis=None)[-count:]] = True
+        inverse = inverse_between(modes, kept, self._bounds, dtype)
+        zero_blocks(inverse, block_slices(kept.sum(axis=1)))
+        data = modes.data[kept].astype(dtype)
+        others = modes.deflection_statistic() - replace(modes, data=modes.data * kept).deflection_statistic()
+        observed = _WEAK_RESPONSE * others - float(data @ inverse @ data)
+        return observed / math.sqrt(2 * float(np.vdot(inverse, inverse) + modes.couplings()[~kept].sum()))
 
     def _precision(self, error: float) -> Precision | None:
         """Return the cheapest type whose rounding fits in this error."""
         for dtype in (np.float32, np.float64) if self._total > _LEAST_SINGLE else (np.float64,):
-            if self._to_rounding * rounding(dtype, self._most.kappa) < _ROUNDING_SHARE * error:
+            if self._steepness * rounding(dtype, self._bounds.kappa) < _ROUNDING_SHARE * error:
                 return dtype
         return None
 
-    def _plan(self, truncation_error: float, corner_error: float, dtype: Precision) -> Plan:
-        kept = strongest(self._most.squared_rows, truncation_error / self._sensitivity * self._total)
+    def _plan(self, error: float, dtype: Precision) -> Plan:
+        share = error / (1 + error / _NEAR_POLE) / (self._factor * self._steepness)
+        kept = strongest(self._bounds.squared_rows, share * self._total)
         work = _work(int(kept.sum())) * (_SINGLE_WORK if dtype is np.float32 else 1) + _work(_OVERHEAD_MODES)
-        return Plan(kept, dtype, corner_error, work / self._full_work)
+        return Plan(kept, dtype, work / self._full_work)
 
 
-def _typical(squared_rows: Array) -> float:
-    """Return the mean of the rows' squared norms, weighted by themselves."""
-    return float(np.vdot(squared_rows / squared_rows.sum(), squared_rows))
+def modes_to_diagonalize(truncated: Truncated, error: float) -> Array:
+    """Return the indices of the kept modes whose eigenvalues should leave step 2 with this error."""
+    factor = _WEIGHTS_FACTORS[truncated.name] * _steepness(truncated.value)
+    share = min((error / factor) ** (1 / _SHARE_POWER), _MOST_LEFT)
+    rows = truncated.squared_rows
+    count = max(int(strongest(rows, share * truncated.squared_norm).sum()), int(_FEWEST * rows.size))
+    return np.sort(np.argsort(-rows)[: count if count < _MOST * rows.size else None])
+
+
+def _steepness(value: float) -> float:
+    """Return about how fast the logarithm of the tail at this value changes with that of the variance."""
+    return value**2 * (_LOWER_TAIL if value < 0 else 1) + _NULL_SCATTER
 
 
 def _work(modes: int) -> float:

@@ -1,17 +1,27 @@
 """Step 1 of the shortcut: DFCC or NPMV under the CURN null, without the modes that barely couple to any other."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg
 
 from .._types import Array
-from ..theory.blocks import block_slices, cholesky, invert_in_place, zero_blocks
+from ..theory.blocks import block_slices, invert_in_place, zero_blocks
 from ..theory.filters import SIGNAL
 from .modes import Modes
 
-__all__ = ["Ceilings", "Precision", "Truncated", "ceilings", "rounding", "strongest", "truncate"]
+__all__ = [
+    "ModeBounds",
+    "Precision",
+    "Truncated",
+    "inverse_between",
+    "mode_bounds",
+    "rounding",
+    "strongest",
+    "truncate",
+]
 
 Precision = type[np.floating]
 
@@ -20,54 +30,93 @@ _WHOLE_PRODUCT = 100  # up to this size, halving a symmetric product costs as mu
 _MILD_INVERSE = 10  # inverting by halves squares the condition number, so a nearly singular I + B goes to LAPACK
 _ROUNDINGS = 4  # an element of Q is rounded once in B and about once in the inverse, and then squared
 _MULTIPLIER = 1.5  # λ/κ. Any number above 1 gives a bound; this one is within an eighth of the best at either end of K
+_NPMV_SHARE = 0.5  # of a dropped mode's squared row of B, which NPMV gains; 0.4 to 0.6 on real and simulated arrays
 
 
 @dataclass(frozen=True, eq=False)
-class Ceilings:
-    """Upper bounds for each mode: a diagonal K ≥ (I + B)⁻¹, which is 1 for DFCC, and its squared row of the filter."""
+class ModeBounds:
+    """What is known of each mode before any matrix is built.
 
-    inverse: Array
+    The diagonal matrices `least_inverse` and `most_inverse` enclose (I + B)⁻¹, and are 1 for DFCC, which has no
+    inverse. `squared_rows` bounds the squared norm of the mode's row of B(I + B)⁻¹, or of B for DFCC.
+    """
+
+    least_inverse: Array
+    most_inverse: Array
     squared_rows: Array
 
     @property
     def kappa(self) -> float:
         """The bound κ on the norm of (I + B)⁻¹. It is at most 2 for Hellings-Downs."""
-        return float(self.inverse.max())
+        return float(self.most_inverse.max())
 
 
 @dataclass(frozen=True, eq=False)
 class Truncated:
-    """A filter between the kept modes, the statistic of all the data, and bounds on what is missing.
+    """The filter Q between the kept modes, the statistic of all the data, and bounds on what is missing.
 
-    The dropped modes add 2 · `dropped` to tr Q² if they couple as in B. In truth `dropped` should be some number
-    within `dropped_range`. They would also change the kept part, by the difference of two positive matrices whose
-    traces are equal and at most `feedback`. `rounding` estimates the relative error of tr Q².
+    The dropped modes are taken to add 2 · `dropped` to tr Q². Their squared rows add up to `most_dropped` at most,
+    which is δ⁺ in docs/method.md. `rounding` estimates the relative error of tr Q².
     """
 
+    name: str
     filter: Array
-    squared_rows: Array
     observed: float
     observed_error: float
     dropped: float
-    dropped_range: tuple[float, float]
-    feedback: float
+    most_dropped: float
     rounding: float
+
+    @cached_property
+    def squared_rows(self) -> Array:
+        return np.einsum("ij,ij->i", self.filter, self.filter).astype(float)
+
+    @cached_property
+    def squared_norm(self) -> float:
+        return float(self.squared_rows.sum())
 
     @property
     def variance(self) -> float:
         """The statistic's variance under the null."""
-        return 2 * (float(self.squared_rows.sum()) + 2 * self.dropped)
+        return 2 * (self.squared_norm + 2 * self.dropped)
 
     @property
     def value(self) -> float:
         """The statistic in units of its standard deviation."""
         return self.observed / math.sqrt(self.variance)
 
-    def value_error(self, spread: float) -> float:
-        """Bound the error of `value`, relative to max(1, |value|), if the filter's eigenvalues span `spread`."""
-        miscounted = max(abs(end - self.dropped) for end in self.dropped_range)
-        variance_error = 4 * (miscounted + spread * self.feedback) / self.variance + self.rounding
+    def error(self, t: Array, h: Array, at_zero: float) -> float:
+        """Bound the error of Σ f(eigenvalue), where f′(t) = t · h(t), given h on the range t of the eigenvalues.
+
+        The dropped modes have been counted as `dropped` · h(0), and h(0) is `at_zero`.
+        """
+        lowest = float(h.min())
+        highest = float(h.max())
+        if self.name == "npmv":
+            # A new mode also changes the filter between the others, by a matrix whose diagonal blocks are then zeroed.
+            # Those blocks of f′(Q) are the same as those of f′(Q) − αQ, for any α.
+            slope = t * h
+            blocks = slope - np.outer([at_zero, (slope[-1] - slope[0]) / (t[-1] - t[0])], t)
+            lowest = min(lowest, 0) - slope.max() + blocks.min(axis=1).max()
+            highest = max(highest, 0) - slope.min() + blocks.max(axis=1).min()
+            extremes = [min(lowest, 0), max(highest, 0)]
+        else:
+            extremes = [lowest, lowest / 2, highest, highest / 2]  # two dropped modes share their coupling
+        miscounted = max(abs(self.most_dropped * extreme - self.dropped * at_zero) for extreme in extremes)
+        return float(miscounted + np.abs(h).max() * self.rounding * self.variance / 2)
+
+    def value_error(self, t: Array) -> float:
+        """Bound the error of `value`, relative to max(1, |value|), if the eigenvalues lie in the range t."""
+        variance_error = 4 * self.error(t, np.ones(t.size), 1.0) / self.variance
         return self.observed_error / math.sqrt(self.variance) + variance_error / 2
+
+    def most_effect(self, t: Array) -> float:
+        """Bound the dropped modes' effect on Σ f(eigenvalue), in units of the largest |h|, for a complex h too."""
+        return self.most_dropped * (1 + 2 * float(np.abs(t).max()) if self.name == "npmv" else 1)
+
+    def with_dropped(self, size: float) -> float:
+        """Bound the size that an eigenvalue of the kept part can reach once the dropped modes are added."""
+        return math.sqrt(size**2 + 2 * self.most_dropped) + (self.most_dropped if self.name == "npmv" else 0)
 
 
 def strongest(scores: Array, budget: float) -> Array:
@@ -78,16 +127,27 @@ def strongest(scores: Array, budget: float) -> Array:
     return kept.reshape(scores.shape)
 
 
-def ceilings(modes: Modes, name: str) -> Ceilings | None:
+def mode_bounds(modes: Modes, name: str) -> ModeBounds | None:
     """Return the bounds for the filter `name`, or None if I + B cannot be shown to be positive definite."""
     if name != "npmv":
-        return Ceilings(np.ones(modes.present.shape), modes.couplings())
+        ones = np.ones(modes.present.shape)
+        return ModeBounds(ones, ones, modes.couplings())
+    # B lies between Γ's extreme eigenvalues times the diagonal matrix Λ = SSᵀ.
     strengths = np.einsum("pkf,pkf->pk", modes.factor, modes.factor)
-    floor = 1 + min(float(np.linalg.eigvalsh(modes.correlation)[0]), 0) * strengths  # since B ≥ λ_min(Γ) Λ
+    lowest, highest = _extreme_eigenvalues(modes.correlation.astype(float).tobytes(), len(strengths))
+    floor = 1 + lowest * strengths
     if not floor.min() > 0:
         return None
     multiplier = _MULTIPLIER / floor.min()
-    return Ceilings(1 / floor, modes.weighted_couplings(multiplier**2 / (4 * (multiplier * floor - 1))))
+    squared_rows = modes.weighted_couplings(multiplier**2 / (4 * (multiplier * floor - 1)))
+    return ModeBounds(1 / (1 + highest * strengths), 1 / floor, squared_rows)
+
+
+@lru_cache(maxsize=1)
+def _extreme_eigenvalues(correlation: bytes, pulsars: int) -> tuple[float, float]:
+    """Take Γ as bytes, so that all the draws of a run share one answer."""
+    eigenvalues = np.linalg.eigvalsh(np.frombuffer(correlation).reshape(pulsars, pulsars))
+    return min(float(eigenvalues[0]), 0), max(float(eigenvalues[-1]), 0)
 
 
 def rounding(dtype: Precision, kappa: float) -> float:
@@ -95,32 +155,43 @@ def rounding(dtype: Precision, kappa: float) -> float:
     return _ROUNDINGS * kappa * float(np.finfo(dtype).eps)
 
 
-def truncate(modes: Modes, name: str, kept: Array, most: Ceilings, dtype: Precision) -> Truncated:
+def truncate(modes: Modes, name: str, kept: Array, bounds: ModeBounds, dtype: Precision) -> Truncated:
     """Build the filter `name` between the `kept` modes."""
-    dropped, most_dropped = float(modes.couplings()[~kept].sum()), float(most.squared_rows[~kept].sum())
-    Q = modes.deflection(kept, dtype)
+    dropped = float(modes.couplings()[~kept].sum())
+    most_dropped = float(bounds.squared_rows[~kept].sum())
     if name == "npmv":
-        np.fill_diagonal(Q, 1)
-        Q = _invert_by_halves(Q) if most.kappa < _MILD_INVERSE else invert_in_place(Q, SIGNAL)
+        inverse = inverse_between(modes, kept, bounds, dtype)
         blocks = block_slices(kept.sum(axis=1))
-        observed, observed_error = _cross_terms(modes, kept, blocks, Q, most.inverse)
-        Q = np.negative(zero_blocks(Q, blocks), out=Q)
-        bounds = observed_error, dropped, (0.0, most_dropped), most_dropped * (1 + math.sqrt(dropped))
+        observed, observed_error = _npmv_of_all_modes(modes, kept, blocks, inverse, bounds)
+        Q = np.negative(zero_blocks(inverse, blocks), out=inverse)
+        dropped *= _NPMV_SHARE
     else:
+        Q = modes.deflection(kept, dtype)
         observed = modes.deflection_statistic()
-        bounds = 0.0, dropped, (dropped / 2, dropped), 0.0
-    squared_rows = np.einsum("ij,ij->i", Q, Q).astype(float)
-    return Truncated(Q, squared_rows, observed, *bounds, rounding(dtype, most.kappa))
+        observed_error = 0.0
+    return Truncated(name, Q, observed, observed_error, dropped, most_dropped, rounding(dtype, bounds.kappa))
+
+
+def inverse_between(modes: Modes, kept: Array, bounds: ModeBounds, dtype: Precision) -> Array:
+    """Return (I + B)⁻¹ for the B between the `kept` modes."""
+    matrix = modes.deflection(kept, dtype)
+    np.fill_diagonal(matrix, 1)
+    return _invert_by_halves(matrix) if bounds.kappa < _MILD_INVERSE else invert_in_place(matrix, SIGNAL)
 
 
 def _invert_by_halves(matrix: Array) -> Array:
     """Overwrite a positive-definite matrix with its inverse, through the Schur complement of its first half."""
     if len(matrix) <= _LAPACK_SIZE:
-        (trtri,) = linalg.get_lapack_funcs(("trtri",), (matrix,))
-        root = trtri(cholesky(matrix, SIGNAL), lower=True, overwrite_c=True)[0]
+        potrf, trtri = linalg.get_lapack_funcs(("potrf", "trtri"), (matrix,))
+        factor, failed = potrf(matrix, lower=True)
+        if failed:
+            raise ValueError(f"{SIGNAL} is not positive definite")
+        root = trtri(factor, lower=True, overwrite_c=True)[0]
         return np.matmul(root.T, root, out=matrix)
     half = len(matrix) // 2
-    first, cross, second = matrix[:half, :half], matrix[:half, half:], matrix[half:, half:]
+    first = matrix[:half, :half]
+    cross = matrix[:half, half:]
+    second = matrix[half:, half:]
     solved = _invert_by_halves(first) @ cross
     np.negative(solved, out=solved)
     _add_symmetric(second, cross.T, solved)
@@ -141,15 +212,19 @@ def _add_symmetric(matrix: Array, left: Array, right: Array) -> None:
     _add_symmetric(matrix[half:, half:], left[half:], right[:, half:])
 
 
-def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array, K: Array) -> tuple[float, float]:
-    """Return NPMV = −Σ_{a≠b} χ_aᵀ(I + B)⁻¹χ_b over all modes, and a bound on its error.
+def _npmv_of_all_modes(
+    modes: Modes, kept: Array, blocks: list[slice], inverse: Array, bounds: ModeBounds
+) -> tuple[float, float]:
+    """Return NPMV = −Σ_{a≠b} χ_aᵀ(I + B)⁻¹χ_b, and a bound on its error, from the `inverse` between the kept modes.
 
-    With one column of E per pulsar and an approximate solution Y of (I + B)Y = E, the estimate EᵀY + YᵀR
-    of Eᵀ(I + B)⁻¹E is wrong only by Rᵀ(I + B)⁻¹R ≤ RᵀKR, for the residual R.
+    Let E have one column for each pulsar's data, and let Y solve (I + B)Y = E but for a residual R. Then
+    Eᵀ(I + B)⁻¹E = EᵀY + YᵀR + Rᵀ(I + B)⁻¹R, and `bounds` encloses the small last term.
     """
     pulsars = np.arange(len(blocks))
-    data = modes.data[kept].astype(inverse.dtype)
-    solution = np.zeros((*kept.shape, len(blocks)))
+    dtype = inverse.dtype.type
+    modes = replace(modes, **{part: getattr(modes, part).astype(dtype) for part in ("data", "factor", "correlation")})
+    data = modes.data[kept]
+    solution = np.zeros((*kept.shape, len(blocks)), dtype)
     solution[pulsars, :, pulsars] = modes.data
     solution[kept] = np.array([data[block] @ inverse[block] for block in blocks]).T
 
@@ -158,7 +233,13 @@ def _cross_terms(modes: Modes, kept: Array, blocks: list[slice], inverse: Array,
     excess[pulsars, :, pulsars] -= modes.data
     pairs = (modes.data[:, None, :] @ solution)[:, 0]
     np.fill_diagonal(pairs, 0)
-    together = excess.sum(axis=2)
-    correction = float(np.vdot(solution.sum(axis=2), together) - np.vdot(solution, excess))
-    error = max(np.vdot(K, together**2), np.vdot(K, np.einsum("pkq,pkq->pk", excess, excess)))
-    return correction - float(pairs.sum()), float(error)
+
+    # A sum over pairs a ≠ b is that of all columns added together, less that of each column with itself.
+    ones = np.ones(len(blocks), dtype)
+    together = excess @ ones
+    apart = np.einsum("pkq,pkq->pk", excess, excess)
+    first_order = np.vdot(solution @ ones, together) - np.vdot(solution, excess)
+    second_order = np.vdot(bounds.most_inverse + bounds.least_inverse, apart - together**2) / 2
+    error = np.vdot(bounds.most_inverse - bounds.least_inverse, apart + together**2) / 2
+    error += rounding(dtype, bounds.kappa) * np.linalg.norm(modes.data**2)
+    return float(first_order + second_order - pairs.sum(dtype=float)), float(error)

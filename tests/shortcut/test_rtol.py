@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from enterprise_npmv import GeneralizedChi2
-from enterprise_npmv.shortcut import evaluate, plan, truncation
+from enterprise_npmv.shortcut import bound, evaluate, plan, truncation, weights
 from enterprise_npmv.shortcut.modes import Modes
 from enterprise_npmv.theory.correlations import cross_correlations
 
@@ -24,6 +24,7 @@ def eager(monkeypatch):
     """Take the shortcut with the fewest modes wherever it applies, although arrays this small gain little by it."""
     monkeypatch.setattr(plan, "_CHEAP", math.inf)
     monkeypatch.setattr(plan, "_WORTHWHILE", math.inf)
+    monkeypatch.setattr(plan, "_PILOT_FROM", 200)
 
 
 @cache
@@ -75,13 +76,13 @@ def injections(modes, name):
     """Yield data drawn at p-values from near 1 down to 1e-12, with their value and p-value from dense algebra."""
     B = deflection(modes)
     Q = B if name == "dfcc" else np.linalg.solve(np.eye(len(B)) + B, B) * off_diagonal([COLUMNS] * PULSARS)
-    weights, directions = np.linalg.eigh(Q)
-    null, rng = GeneralizedChi2(weights), np.random.default_rng(1)
+    eigenvalues, directions = np.linalg.eigh(Q)
+    null, rng = GeneralizedChi2(eigenvalues), np.random.default_rng(1)
     for p_value in (1 - 1e-6, 0.8, 0.3, 1e-2, 1e-5, 1e-8, 1e-12):
         target, z = null.isf(p_value), rng.standard_normal(len(B))
-        side = weights * np.sign(target - weights @ z**2) > 0
-        boost = (target - weights @ z**2) / (weights**2 @ (z**2 * side))
-        data = directions @ (z * np.sqrt(1 + boost * weights * side))
+        side = eigenvalues * np.sign(target - eigenvalues @ z**2) > 0
+        boost = (target - eigenvalues @ z**2) / (eigenvalues**2 @ (z**2 * side))
+        data = directions @ (z * np.sqrt(1 + boost * eigenvalues * side))
         yield replace(modes, data=data.reshape(PULSARS, COLUMNS)), target / null.std(), p_value
 
 
@@ -108,12 +109,51 @@ def test_rtol_holds_for_odd_spectra_skies_and_patterns(kind, name):
 
 
 @pytest.mark.parametrize("kind", ODD)
-def test_the_ceilings_hold_for_every_mode(kind):
+def test_the_bounds_hold_for_every_mode(kind):
     modes = odd_array(kind)
-    most, B = truncation.ceilings(modes, "npmv"), deflection(modes)
+    bounds, B = truncation.mode_bounds(modes, "npmv"), deflection(modes)
     inverse = np.linalg.inv(np.eye(len(B)) + B)
-    assert np.linalg.eigvalsh(np.diag(most.inverse.ravel()) - inverse)[0] > -1e-12
-    assert (((B @ inverse) ** 2).sum(axis=1) <= most.squared_rows.ravel()).all()
+    assert np.linalg.eigvalsh(np.diag(bounds.most_inverse.ravel()) - inverse)[0] > -1e-12
+    assert np.linalg.eigvalsh(inverse - np.diag(bounds.least_inverse.ravel()))[0] > -1e-12
+    assert (((B @ inverse) ** 2).sum(axis=1) <= bounds.squared_rows.ravel()).all()
+
+
+@pytest.mark.parametrize("name", ["dfcc", "npmv"])
+@pytest.mark.parametrize("kind", ODD)
+def test_the_error_stays_within_its_bound_whatever_is_left_out(kind, name):
+    """Leave out random shares in each step, so that no cautious plan can hide a bound that is too small."""
+    rng, bounded = np.random.default_rng(3), 0
+    bounds = truncation.mode_bounds(odd_array(kind), name)
+    for modes, _, p_value in injections(odd_array(kind), name):
+        for _ in range(3):
+            kept = truncation.strongest(bounds.squared_rows, 10 ** rng.uniform(-7, -2) * modes.couplings().sum())
+            part = truncation.truncate(modes, name, kept, bounds, np.float64)
+            strong = truncation.strongest(part.squared_rows, 10 ** rng.uniform(-5, -1) * part.squared_norm)
+            tail = bound.bounded_tail(part, weights.strong_weights(part.filter, np.flatnonzero(strong)))
+            if tail and (allowed := tail.truncation_error + tail.weights_error) < 0.5:
+                error = tail.log_sf - math.log(p_value) if p_value < 0.5 else tail.log_cdf - math.log1p(-p_value)
+                assert abs(error) < allowed + 1e-9  # the last is the expected value's own error
+                bounded += 1
+    assert bounded >= 12
+
+
+@pytest.mark.parametrize("name", ["dfcc", "npmv"])
+def test_a_plan_that_keeps_far_too_little_is_caught(name, monkeypatch):
+    monkeypatch.setattr(plan, "_steepness", lambda value: 1e-2)
+    for modes, _, p_value in injections(array(2, 1), name):
+        assert_allclose(evaluate.detect(modes, name, 1e-3).p_value, p_value, rtol=1e-3)
+
+
+def test_identical_modes_are_no_obstacle():
+    """Equal pulsars with a flat spectrum and one correlation for all pairs have two eigenvalues in closed form."""
+    pulsars, columns, rho = 30, 16, 0.1
+    data = np.random.default_rng(4).standard_normal((pulsars, columns)) + 0.1
+    identity = np.broadcast_to(np.eye(columns), (pulsars, columns, columns))
+    modes = Modes(data, identity, identity, np.ones(data.shape, bool), rho * (1 - np.eye(pulsars)))
+    null = GeneralizedChi2(np.repeat([pulsars - 1, -1], [columns, (pulsars - 1) * columns]))
+    expected = null.sf((data.sum(axis=0) ** 2).sum() - (data**2).sum())
+    for name in ("dfcc", "npmv"):  # both are proportional to the sum over pairs
+        assert_allclose(evaluate.shortcut(modes, name, 1e-3).p_value, expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize("pattern", ["monopole", "dipole"])

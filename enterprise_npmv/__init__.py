@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from .io.noise import read_noise
     from .io.pulsars import read_pulsars
     from .io.results import package_versions
-    from .pta.default_model import default_model
+    from .pta.default_model import DescribedModel, default_model, describe_model
+    from .pta.parameters.matching import ValueMatch, match_values
     from .results.base import Results
     from .results.calibrated import CalibratedDetection
     from .results.correlations import BinnedCorrelations, PatternFit, Spectrum
     from .results.empirical import EmpiricalNull
+    from .results.forecast import CalibratedForecast, Estimate
     from .results.loading import load_results
     from .results.marginalized import MarginalizedDetection
     from .results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
@@ -32,11 +34,14 @@ __all__ = [
     "FIVE_SIGMA",
     "BinnedCorrelations",
     "CalibratedDetection",
+    "CalibratedForecast",
     "Calibration",
     "Chain",
+    "DescribedModel",
     "Detection",
     "DetectionStatistic",
     "EmpiricalNull",
+    "Estimate",
     "GeneralizedChi2",
     "GoodnessOfFit",
     "Hypotheses",
@@ -52,10 +57,13 @@ __all__ = [
     "Results",
     "SimulatedArray",
     "Spectrum",
+    "ValueMatch",
     "__version__",
     "checkpoint_seed",
     "default_model",
+    "describe_model",
     "load_results",
+    "match_values",
     "package_versions",
     "read_chain",
     "read_noise",
@@ -83,7 +91,9 @@ _HOMES = {
     "io.results": ("package_versions",),
     "runs.checkpoint": ("checkpoint_seed",),
     "io.pulsars": ("read_pulsars",),
-    "pta.default_model": ("default_model",),
+    "pta.default_model": ("DescribedModel", "default_model", "describe_model"),
+    "pta.parameters.matching": ("ValueMatch", "match_values"),
+    "results.forecast": ("CalibratedForecast", "Estimate"),
     "simulate": ("SimulatedArray", "simulate_array"),
     "theory": ("FIVE_SIGMA", "Detection", "Hypotheses"),
 }

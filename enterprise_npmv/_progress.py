@@ -5,9 +5,10 @@ import time
 from datetime import timedelta
 from typing import Any
 
-__all__ = ["progress_bar", "say"]
+__all__ = ["TimeEstimate", "progress_bar", "say"]
 
 _LOG_INTERVAL = 30.0  # seconds; an hour's run then leaves two screens of log
+_SETTLING = 5.0  # seconds of work from which its pace is taken
 
 
 def say(message: str) -> None:
@@ -23,6 +24,30 @@ def progress_bar(show: bool, description: str, total: int | None, done: int = 0)
     if show and not watched:
         return _LogLines(description, total, done)
     return tqdm(desc=description, total=total, initial=done, disable=not show, delay=1, mininterval=0.5, leave=False)
+
+
+class TimeEstimate:
+    """Says once how long the `waiting` items will take. The first to finish starts the clock, as workers start slowly."""
+
+    def __init__(self, show: bool, description: str, waiting: int) -> None:
+        self._show = show
+        self._description = description
+        self._waiting = waiting
+        self._start: float | None = None
+        self._done = 0
+
+    def update(self, count: int) -> None:
+        self._waiting -= count
+        if not self._show:
+            return
+        if self._start is None:
+            self._start = time.monotonic()
+            return
+        self._done += count
+        if (elapsed := time.monotonic() - self._start) >= _SETTLING:
+            self._show = False
+            left = timedelta(seconds=round(elapsed / self._done * self._waiting))
+            say(f"{self._description}: the remaining {self._waiting:,} will take about {left}")
 
 
 class _LogLines:

@@ -1,5 +1,6 @@
 """A reduced model together with the correlations that it is searched for."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -86,6 +87,14 @@ class Analysis:
         norms = np.sqrt(np.diag(data)).clip(np.finfo(float).tiny ** 0.5)
         cosines = np.diag(data, 1) / (norms[:-1] * norms[1:])
         return [*np.nan_to_num(self.model.frequencies).tolist(), *(2 + cosines).tolist()]
+
+    def identity(
+        self, settings: dict[str, Any], values: Values, inputs: bytes = b"", more_probes: Sequence[float] = ()
+    ) -> RunIdentity:
+        """Return what decides the numbers of a run at these values, with these further inputs."""
+        numbers = np.hstack([values[name] for name in sorted(values)] or [0]).astype("<f8").tobytes()
+        hashes = self.model.digest(), hashlib.sha256(inputs + numbers).hexdigest()
+        return RunIdentity(settings, *hashes, [*self.probe(values), *more_probes], self.basis_probe(values))
 
     def describe(self, identity: RunIdentity) -> dict[str, Any]:
         """Return the settings that a result carries."""

@@ -1,7 +1,7 @@
 """The drop-in replacements for enterprise_extensions' OptimalStatistic. Each method hands its work to a workflow."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypedDict, TypeVar, overload
 
@@ -24,6 +24,7 @@ from ..results.base import Results, one_or_several
 from ..results.calibrated import CalibratedDetection
 from ..results.correlations import Spectrum
 from ..results.empirical import EmpiricalNull
+from ..results.forecast import CalibratedForecast
 from ..results.marginalized import MarginalizedDetection
 from ..results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
 from ..results.pairs import Pairs
@@ -32,7 +33,8 @@ from ..theory.correlations import separations
 from ..theory.forecast import Forecast
 from ..theory.hypotheses import Hypotheses
 from ..theory.results import FIVE_SIGMA, Detection
-from ..workflows import calibrate, correlate, detect, empirical, sample
+from ..workflows import correlate, detect, empirical, sample
+from ..workflows.replicas import calibrate, forecast
 from ..workflows.chain_rows import Selection
 from ..workflows.correlate import Request
 from .compatible import CompatibleStatistic
@@ -56,6 +58,10 @@ class _ChainOptions(_RunOptions, total=False):
     burn: Burn
     nmodel: int | None
     seed: Seed
+
+
+class _CalibratedOptions(_ChainOptions, total=False):
+    sigma_error: float | None
 
 
 class _MarginalizedOptions(_ChainOptions, total=False):
@@ -325,7 +331,7 @@ class OptimalStatistic(CompatibleStatistic):
         param_names: Sequence[str] | None = None,
         *,
         statistic: str | None = None,
-        **options: Unpack[_ChainOptions],
+        **options: Unpack[_CalibratedOptions],
     ) -> CalibratedDetection: ...
 
     @overload
@@ -335,7 +341,7 @@ class OptimalStatistic(CompatibleStatistic):
         param_names: Sequence[str] | None = None,
         *,
         statistic: Several,
-        **options: Unpack[_ChainOptions],
+        **options: Unpack[_CalibratedOptions],
     ) -> Results[CalibratedDetection]: ...
 
     def detect_calibrated(
@@ -344,6 +350,7 @@ class OptimalStatistic(CompatibleStatistic):
         param_names: Sequence[str] | None = None,
         *,
         N: int = 1000,
+        sigma_error: float | None = None,
         seed: Seed = None,
         burn: Burn = None,
         nmodel: int | None = None,
@@ -363,7 +370,10 @@ class OptimalStatistic(CompatibleStatistic):
         chain, param_names, seed, burn, nmodel, executor, checkpoint, progress
             As for `detect_marginalized`.
         N : int
-            How many replicas to make. The data are tested at as many draws, and at 32 or more.
+            How many replicas to make. The data are tested at as many draws, and at 32 or more. Data beyond
+            what they can measure, about 5σ for 200 and 6.5σ for 1,000, get a lower bound on σ.
+        sigma_error : float, optional
+            Stop as soon as the error of every statistic's σ is this small. N is then the most replicas to make.
         statistic : str or list of str, optional
             By default the object's own. Several share their replicas. NPCC is too slow for this.
 
@@ -387,7 +397,51 @@ class OptimalStatistic(CompatibleStatistic):
         selection = Selection(chain, param_names, N, None, burn, nmodel, seed)
         runner = Runner(executor, checkpoint, progress)
         asked = self._asked(statistic)
-        return one_or_several(calibrate.calibrate(self._sized(), selection, runner, statistic_names(asked)), asked)
+        found = calibrate.calibrate(self._sized(), selection, runner, statistic_names(asked), sigma_error)
+        return one_or_several(found, asked)
+
+    def forecast_calibrated(
+        self,
+        params: Params,
+        *,
+        N: int = 3000,
+        seed: Seed = None,
+        statistic: str | Sequence[str] = ("dfcc", "npmv"),
+        fixed: Collection[str] = (),
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> CalibratedForecast:
+        """Find how often each statistic detects the background, if the truth is `params` and the noise must be fitted.
+
+        Every replica is refitted under the PTA's priors and calibrated against the null at the same truth. The
+        observed residuals play no part, so this can settle the choice of a statistic before the data are looked at.
+
+        Parameters
+        ----------
+        params : dict
+            The true value of every sampled parameter.
+        N : int
+            How many replicas to make. They serve every statistic, both hypotheses, and thresholds up to 5σ.
+        statistic : str or list of str
+            The statistics to compare. DFCC is always among them, since gains are measured against it.
+        fixed : list of str
+            The parameters that the analyst knows. Those of white noise, bases and delays always count as known.
+        seed, executor, checkpoint, progress
+            As for `detect_marginalized`.
+
+        Returns
+        -------
+        CalibratedForecast
+            With `detection_probability`, `gain` and `roc`.
+
+        Examples
+        --------
+        >>> outlook = stat.forecast_calibrated(params, N=3000, seed=0)
+        >>> outlook.gain("npmv", FIVE_SIGMA)
+        """
+        runner = Runner(executor, checkpoint, progress)
+        return forecast.forecast(self._sized(), params, statistic_names(statistic), fixed, N, seed, runner)
 
     def goodness_of_fit(self, params: Params) -> GoodnessOfFit:
         """Compare the power in the data with what the model expects, in the modes that the statistic uses.
@@ -951,9 +1005,6 @@ class OptimalStatistic(CompatibleStatistic):
         >>> stat.check_correlations(bins=3, fits={"amplitude": "hd"})
         """
         correlate.pair_parts(self._analysis(), Request(pair_covariance, max_pulsars, bins, fits))
-
-    def _unsampleable(self) -> list[str]:
-        return self.unsampleable
 
     def _asked(self, statistic: Asked | None) -> Asked | str:
         return self.statistic if statistic is None else statistic

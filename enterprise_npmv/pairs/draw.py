@@ -9,7 +9,7 @@ from .._types import Array
 from ..shortcut.modes import Modes
 from .estimates import PairEstimates
 
-__all__ = ["Draw"]
+__all__ = ["Draw", "is_silent"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,9 @@ class Draw:
 
     @property
     def is_silent(self) -> bool:
-        """Whether fewer than two pulsars have common power that is above the rounding of their noise."""
-        shares = np.einsum("pii,pi->p", self.Z, self.spectrum)
-        return bool((shares > np.finfo(float).eps).sum() < 2)
+        return is_silent(np.einsum("pii,pi->p", self.Z, self.spectrum))
+
+
+def is_silent(strengths: Array) -> bool:
+    """Tell from each pulsar's tr Zφ whether fewer than two have common power above the rounding of their noise."""
+    return bool((strengths > np.finfo(float).eps).sum() < 2)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from scipy import special
 
 from .._types import Array
-from ..posterior.replicas.weighted_tail import WeightedTail
+from .._warn import warn
+from ..posterior.replicas.weighted_tail import TailPoint, WeightedTail
 from .base import SavedResult, stored_numbers
 from .marginalized import MarginalizedDetection
 
@@ -27,7 +27,8 @@ class CalibratedDetection(SavedResult):
     p_value_error, sigma_error : float
         Their Monte Carlo standard errors, from the replicas, the draws and the length of the chain.
     is_upper_limit : bool
-        True if too few replicas reach `mean_sigma`. Then `p_value` is an upper limit, and `sigma` a lower one.
+        True if the replicas that reach `mean_sigma` are too few or too unevenly weighted. Then `p_value` is an upper
+        limit and `sigma` a lower one, with 95% confidence.
     mean_sigma : float
         The mean σ of the posterior draws, by which data and replicas are ordered.
     exceedances, effective_replicas : int, float
@@ -37,7 +38,7 @@ class CalibratedDetection(SavedResult):
     marginalized : MarginalizedDetection
         The test of the data that is calibrated.
     replica_sigmas, log_weights : ndarray
-        Each replica's mean σ, and the logarithm of its importance weight.
+        Each replica's mean σ, less the widening by its own Monte Carlo noise, and the log of its importance weight.
     fit : GoodnessOfFit
         How well the noise model fits the data.
     statistic : str
@@ -75,31 +76,27 @@ class CalibratedDetection(SavedResult):
     @property
     def p_value(self) -> float:
         """The chance that a null universe, with its noise refitted, reaches `mean_sigma`."""
-        return self._tail.at(self.mean_sigma).p_value
+        return self._point.p_value
 
     @property
     def is_upper_limit(self) -> bool:
         """Whether too few replicas reach `mean_sigma`, so that `p_value` is an upper limit and `sigma` a lower one."""
-        return self._tail.at(self.mean_sigma).is_upper_limit
+        return self._point.is_upper_limit
 
     @property
     def p_value_error(self) -> float:
         """The Monte Carlo standard error of `p_value`, from the replicas, the draws and the length of the chain."""
-        # An error of the mean σ shifts the calibrated one by as much, times the ratio of their spreads under the null.
-        weights, sigmas = np.exp(self.log_weights - self.log_weights.max()), self.marginalized.sigmas
-        spread = math.sqrt(np.average(self.replica_sigmas**2, weights=weights))
-        shift = sigmas.std(ddof=1) * math.sqrt(1 / sigmas.size + 1 / self.settings["chain_effective_size"]) / spread
-        return math.hypot(self._tail.at(self.mean_sigma).error, shift * self._density)
+        return self._point.error
 
     @property
     def sigma(self) -> float:
-        """The Gaussian equivalent of `p_value`, or NaN if that is a limit of 1."""
-        return float(-special.ndtri(self.p_value)) if self.p_value < 1 else math.nan
+        """The Gaussian equivalent of `p_value`."""
+        return float(-special.ndtri(self.p_value))
 
     @property
     def sigma_error(self) -> float:
         """The Monte Carlo standard error of `sigma`."""
-        return self.p_value_error / self._density
+        return self.p_value_error / _density(self.p_value)
 
     @property
     def exceedances(self) -> int:
@@ -119,19 +116,44 @@ class CalibratedDetection(SavedResult):
         sigmas, log_weights = (stored_numbers(stored, name) for name in ("replica_sigmas", "log_weights"))
         if sigmas.ndim != 1 or sigmas.shape != log_weights.shape:
             raise ValueError("its lists differ in length")
-        return cls(
+        found = cls(
             **cls._shared_fields(stored),
             held=list(stored["held"]),
             marginalized=MarginalizedDetection._from_dict(stored["marginalized"]),
             replica_sigmas=sigmas,
             log_weights=log_weights,
         )
+        if stored["sigma"] is None:  # format 2 had a limit of 1, which said nothing, where there now is a useful one
+            return found
+        p_value, error = (float(stored_numbers(stored, name)) for name in ("p_value", "p_value_error"))
+        saved = TailPoint(p_value, error, stored["is_upper_limit"] is True)
+        if found.is_upper_limit and (not saved.is_upper_limit or found.p_value > 2 * saved.p_value):
+            warn(
+                f"the saved {found.statistic.upper()} p-value of {saved.p_value:.3g} rests on weights that are too "
+                f"uneven to trust; its replicas show only that p < {found.p_value:.3g}. Calibrate again"
+            )
+        vars(found)["_point"] = saved  # a number that may have been published stays as it was saved
+        return found
 
     @cached_property
     def _tail(self) -> WeightedTail:
         return WeightedTail(self.replica_sigmas, self.log_weights)
 
-    @property
-    def _density(self) -> float:
-        """How fast the p-value falls with σ."""
-        return math.exp(-(self.sigma**2) / 2) / math.sqrt(2 * math.pi)
+    @cached_property
+    def _point(self) -> TailPoint:
+        """The p-value with its whole error."""
+        point = self._tail.at(self.mean_sigma)
+        return point._replace(error=math.hypot(*self._sigma_errors) * _density(point.p_value))
+
+    @cached_property
+    def _sigma_errors(self) -> tuple[float, float]:
+        """The error of σ from the replicas, and that from the data's draws and the length of their chain."""
+        point = self._tail.at(self.mean_sigma)
+        sigmas = self.marginalized.sigmas
+        of_mean = sigmas.std(ddof=1) * math.sqrt(1 / sigmas.size + 1 / self.settings["chain_effective_size"])
+        return point.error / _density(point.p_value), float(of_mean * self._tail.slope())
+
+
+def _density(p_value: float) -> float:
+    """Return how fast a p-value falls with its σ."""
+    return math.exp(-(special.ndtri(p_value) ** 2) / 2) / math.sqrt(2 * math.pi)

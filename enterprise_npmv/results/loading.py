@@ -8,6 +8,7 @@ from .base import Results
 from .calibrated import CalibratedDetection
 from .correlations import BinnedCorrelations, PatternFit, Spectrum
 from .empirical import EmpiricalNull
+from .forecast import CalibratedForecast
 from .marginalized import MarginalizedDetection
 from .marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
 
@@ -16,6 +17,7 @@ __all__ = ["load_results"]
 Saved: TypeAlias = (
     MarginalizedDetection
     | CalibratedDetection
+    | CalibratedForecast
     | EmpiricalNull
     | PatternFit
     | BinnedCorrelations

@@ -135,6 +135,3 @@ def checkpoint_seed(path: str | os.PathLike[str] | None) -> int | None:
     >>> chain = stat.sample_noise(seed=checkpoint_seed("run.jsonl") or 1)
     """
     return stored_settings(path).get("seed")
-
-
-stored_seed = checkpoint_seed

@@ -8,11 +8,11 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._progress import progress_bar, say
+from .._progress import TimeEstimate, progress_bar, say
 from .._validation import check_count
 from .._warn import warn
 from .checkpoint import Checkpoint, CheckpointLost, RunIdentity, checkpoint_seed
@@ -20,7 +20,7 @@ from .executors import Job, completed
 from .records import from_row, to_row
 from .threads import single_blas_thread
 
-__all__ = ["Run", "Runner"]
+__all__ = ["Run", "Runner", "Stage"]
 
 Record = TypeVar("Record")
 
@@ -78,18 +78,19 @@ class Run:
         self, job: Job[list[Record]], blank: Record, items: Sequence[int], batch_size: int, label: str | None = None
     ) -> list[Record]:
         """Return the record of each item. `blank` has the form of the job's records."""
-        self._label = label or self._identity.settings["kind"].replace("_", " ")
-        self._items = set(items)
-        waiting = sorted(self._items - self.finished.keys(), key=abs)
-        batches = [waiting[start : start + batch_size] for start in range(0, len(waiting), batch_size)]
-        if done := len(self._items) - len(waiting):
-            say(f"resuming from {self._runner.checkpoint} with {self._count()} done")
+        with self.stage(label or self._identity.settings["kind"].replace("_", " "), items) as stage:
+            return stage.compute(job, blank, items, batch_size)
 
-        with progress_bar(self._runner.progress, self._label, len(self._items), done) as bar:
-            for batch, records in completed(self._runner.executor, job, batches):
-                self._keep(dict(zip(batch, map(to_row, records), strict=True)))
-                bar.update(len(batch))
-        return [self.recall(item, blank) for item in items]
+    @contextmanager
+    def stage(self, label: str, items: Sequence[int], with_estimate: bool = False) -> Iterator["Stage"]:
+        """Show one progress bar for items that are computed in several rounds, and say early how long they take."""
+        self._label = label
+        self._items = set(items)
+        if done := len(self._items & self.finished.keys()):
+            say(f"resuming from {self._runner.checkpoint} with {self._count()} done")
+        estimate = TimeEstimate(self._runner.progress and with_estimate, label, len(self._items) - done)
+        with progress_bar(self._runner.progress, label, len(self._items), done) as bar:
+            yield Stage(self, [bar, estimate])
 
     def remember(self, item: int, blank: Record, function: Callable[[], Record]) -> Record:
         """Return one item that is computed in this process."""
@@ -127,3 +128,20 @@ class Run:
 
     def _count(self) -> str:
         return f"{len(self._items & self.finished.keys())} of {len(self._items)} items ({self._label})"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Computes items of a run, and tells its `displays` of their progress."""
+
+    run: Run
+    displays: list[Any]
+
+    def compute(self, job: Job[list[Record]], blank: Record, items: Sequence[int], batch_size: int) -> list[Record]:
+        waiting = sorted(set(items) - self.run.finished.keys(), key=abs)
+        batches = [waiting[start : start + batch_size] for start in range(0, len(waiting), batch_size)]
+        for batch, records in completed(self.run._runner.executor, job, batches):
+            self.run._keep(dict(zip(batch, map(to_row, records), strict=True)))
+            for display in self.displays:
+                display.update(len(batch))
+        return [self.run.recall(item, blank) for item in items]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._catalogue import catalogue_positions
+from .catalogue import catalogue_positions
 from .correlations import cross_correlations
 from .hypotheses import Hypotheses
 

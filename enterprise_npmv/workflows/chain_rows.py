@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,9 @@ class ChainValues:
     def __init__(self, chain: Any, param_names: Sequence[str] | None, parameters: Parameters) -> None:
         self.chain = as_chain(chain, param_names, model_names=parameters.flat_names)
         self._parameters = parameters
-        found = parameters.columns(self.chain.names or [], "the chain")
+        names = self.chain.names or []
+        varies = (self.chain.samples != self.chain.samples[:1]).any(axis=0)
+        found = parameters.columns(names, "the chain", varying=list(compress(names, varies)))
         self._names = sorted(found)
         self._columns = [found[name] for name in self._names]
         self._warned = False

@@ -1,6 +1,5 @@
 """The statistic among its values after phase shifts or sky scrambles of the same data."""
 
-import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +15,6 @@ from ..checks.scrambles import MAX_DISTINCT
 from ..pta.parameters.values import Values
 from ..results.empirical import EmpiricalNull
 from ..results.settings import recorded_params
-from ..runs.checkpoint import RunIdentity
 from ..runs.executors import Job
 from ..runs.records import stacked
 from ..runs.runner import Runner
@@ -38,10 +36,7 @@ def empirical_null(
     if resampler.distinct and count > MAX_DISTINCT:
         raise ValueError(f"N must be at most {MAX_DISTINCT:,} with distinct=True, not {count:,}")
     settings = {"kind": resampler.method, "statistics": names, "N": count, "seed": seed} | resampler.rules()
-    inputs = hashlib.sha256(b"" if given is None else given.astype("<f8").tobytes())
-    inputs.update(np.hstack([values[name] for name in sorted(values)] or [0]).astype("<f8").tobytes())
-    probes = analysis.probe(values), analysis.basis_probe(values)
-    identity = RunIdentity(settings, analysis.model.digest(), inputs.hexdigest(), *probes)
+    identity = analysis.identity(settings, values, b"" if given is None else given.astype("<f8").tobytes())
 
     with single_blas_thread():
         draw = analysis.draw(values)

@@ -4,17 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._types import Array
 from ..checks.fit import DrawFit
+from ..evidence.ratio import log_ratios
 from ..pairs.draw import Draw
-from ..posterior.sampler import Sampler
-from ..posterior.tuning import Tuning
 from ..runs.executors import map_batch
 from ..shortcut import evaluate
+from ..shortcut.modes import Modes
 
-__all__ = ["RowRecord", "TestRecord", "advance_chain", "detect_draw", "map_batch", "measure_draw", "same_sampler"]
+__all__ = ["RowRecord", "TestRecord", "detect_draw", "log_ratio", "map_batch", "measure_draw"]
+
+_RATIO_TOLERANCE = 0.01  # of ln Λ in a replica's weight; only its change between replicas matters, which is far less
 
 
 class RowRecord(NamedTuple):
@@ -45,12 +44,5 @@ def detect_draw(names: Sequence[str], rtol: float, fap: float, draw: Draw) -> di
     return {test.statistic: TestRecord(test.value, test.log_p_value, test.sigma) for test in tests}
 
 
-def advance_chain(sampler: Sampler, data: Array, leg: tuple[Array, int, int, Tuning, np.random.SeedSequence]) -> Array:
-    """Return the next states of one chain, from its latest, their number and spacing, a tuning and a seed."""
-    theta, draws, spacing, tuning, seed = leg
-    return sampler.run(theta, data, draws, spacing, tuning, np.random.default_rng(seed))
-
-
-def same_sampler(sampler: Sampler, held: None) -> Sampler:
-    """Serve replicas whose held parameters are all alike, without the enterprise model."""
-    return sampler
+def log_ratio(modes: Modes) -> float:
+    return float(log_ratios(modes, _RATIO_TOLERANCE)[0])

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from benchmarks.uniformity import null_p_values
+from benchmarks.small_models import null_p_values
 from enterprise_npmv import GeneralizedChi2
 from enterprise_npmv.posterior.replicas.refit import Replicator
 from enterprise_npmv.posterior.replicas.weighted_tail import WeightedTail

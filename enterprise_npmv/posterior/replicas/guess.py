@@ -1,0 +1,133 @@
+"""A guess of the σ that data will have after their refit, at a thousandth of its cost.
+
+The guess only decides which candidate is refitted, so its errors cost precision and bias nothing. It takes the modes
+as independent, with variances that depend on the noise, and fits the noise on a grid: each pulsar's own over some
+typical refits, and the common spectrum over their range. Each mode is then weighted by its mean inverse variance.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+from ...shortcut.modes import Modes
+from ...theory.filters import normalized
+from ...theory.hypotheses import Hypotheses, whitened_filter
+from ..model import ReducedArray
+from ..spectra import Covariance, Spectra
+
+__all__ = ["Guess"]
+
+_GRID_REACH = 2.5  # standard deviations of the typical refits
+_GRID_POINTS = (9, 3)  # along the two directions in which the common spectrum varies most, about one error apart
+_NARROW = 0.03  # in ln variance; a direction that varies less is left out of the grid
+_SMALLEST = 1e-4  # of a mode's true variance, which keeps single precision in range
+
+
+class Guess:
+    """For the `kept` modes of data that are whitened at `truth`. Each row of `refits` is a θ of a typical refit."""
+
+    def __init__(
+        self, array: ReducedArray, truth: Array, modes: Modes, kept: Array, refits: Array, names: Sequence[str]
+    ) -> None:
+        sizes = kept.sum(axis=1)
+        self._edges = np.cumsum([0, *sizes[sizes > 0]])
+        hypotheses = Hypotheses(modes.deflection(kept), sizes[sizes > 0].tolist())
+        self._filters = [normalized(whitened_filter(hypotheses, name)) for name in names]
+        self._curves = [_sigma_curve(np.linalg.eigvalsh(Q)) for Q in self._filters]
+
+        responses = _responses(array, truth, modes, kept)
+        common, own = (
+            np.array([_variances(array, responses, spectra(theta)) for theta in (truth, *refits)])
+            for spectra in (Spectra(array.common, array.edges), Spectra(array.noise, array.edges))
+        )
+        white = np.maximum(1 - common[0] - own[0], 0)
+        grid = _common_grid(common, modes.couplings()[kept])
+        self._shapes = np.sqrt(grid / common[0].clip(1e-300))
+        self._variances = np.maximum(grid[:, None] + (white + own)[None], _SMALLEST).astype(np.float32)
+
+    def sigmas(self, data: Array) -> Array:
+        """Return the guess for each statistic, with a column for each row of `data`."""
+        precisions, shapes = self._refit(data)
+        weighted = data * precisions * shapes
+        variances = precisions * shapes**2
+        found = []
+        for Q, curve in zip(self._filters, self._curves, strict=True):
+            values = ((weighted @ Q) * weighted).sum(axis=1) - variances @ Q.diagonal()
+            spreads = np.sqrt(2 * ((variances @ Q**2) * variances).sum(axis=1))
+            found.append(np.interp(values / spreads, *curve))
+        return np.array(found)
+
+    def _refit(self, data: Array) -> tuple[Array, Array]:
+        """Return the posterior mean of each mode's inverse variance, and of its common amplitude over the true one."""
+        grid_points, refits, _ = self._variances.shape
+        squares = (data**2).astype(np.float32)
+        log_posterior = np.zeros((grid_points, len(data)))
+        conditional = np.empty((grid_points, *data.shape[::-1]), np.float32)
+        for start, stop in zip(self._edges, self._edges[1:], strict=False):
+            variances = self._variances[:, :, start:stop]
+            inverses = 1 / variances
+            chances = (-0.5 * inverses.reshape(grid_points * refits, -1)) @ squares[:, start:stop].T
+            chances = chances.reshape(grid_points, refits, -1)
+            chances -= 0.5 * np.log(variances).sum(axis=2, keepdims=True)
+            largest = chances.max(axis=1, keepdims=True)
+            chances -= largest
+            np.exp(np.maximum(chances, -50, out=chances), out=chances)  # denormal numbers are slow
+            totals = chances.sum(axis=1, keepdims=True)
+            log_posterior += (largest + np.log(totals))[:, 0]
+            conditional[:, start:stop] = inverses.transpose(0, 2, 1) @ chances / totals
+        posterior = special.softmax(log_posterior, axis=0)
+        return np.einsum("jim,jm->mi", conditional, posterior), posterior.T @ self._shapes
+
+
+def _responses(array: ReducedArray, truth: Array, modes: Modes, kept: Array) -> list[Array]:
+    """Return for each pulsar what a unit coefficient of each column adds to each of its kept modes."""
+    prior = Spectra(array.terms, array.edges)(truth)
+    covariances = [np.diag(own) for own in np.split(prior.variances, array.edges[1:-1])]
+    for term, matrix in prior.blocks:
+        covariances[term.pulsar][np.ix_(term.columns, term.columns)] += matrix
+    responses = []
+    for G, covariance, projection, own in zip(array.grams, covariances, modes.projection, kept, strict=True):
+        scale = 1 / np.sqrt(G.diagonal().clip(1e-300))[:, None]  # keeps the pivoting sound
+        columns = G[:, : projection.shape[1]] @ projection[own].T
+        responses.append(np.linalg.solve(scale * (np.eye(len(G)) + G @ covariance), scale * columns).T)
+    return responses
+
+
+def _variances(array: ReducedArray, responses: list[Array], prior: Covariance) -> Array:
+    """Return the variance that processes with this prior give each kept mode."""
+    parts = [
+        H**2 @ prior.variances[start:stop]
+        for H, start, stop in zip(responses, array.edges, array.edges[1:], strict=False)
+    ]
+    for term, matrix in prior.blocks:
+        H = responses[term.pulsar][:, term.columns]
+        parts[term.pulsar] += ((H @ matrix) * H).sum(axis=1)
+    return np.concatenate(parts)
+
+
+def _common_grid(variances: Array, couplings: Array) -> Array:
+    """Return rows of the modes' common variances, evenly spaced along the principal components of these rows."""
+    logs = np.log(variances.clip(_SMALLEST * variances[0] + 1e-300))
+    grid = logs.mean(axis=0, keepdims=True)
+    offsets = logs - grid
+    scores, spreads, _ = np.linalg.svd(offsets * np.sqrt(couplings / couplings.sum() / len(logs)), full_matrices=False)
+    for score, spread, points in zip(scores.T, spreads, _GRID_POINTS, strict=False):
+        if spread > _NARROW:
+            reach = min(_GRID_REACH, (points - 1) / 2 * 1.3)
+            steps = np.outer(np.linspace(-reach, reach, points), score @ offsets / np.sqrt(len(logs)))
+            grid = (grid[:, None] + steps).reshape(-1, grid.shape[1])
+    return np.exp(grid)
+
+
+def _sigma_curve(eigenvalues: Array) -> tuple[Array, Array]:
+    """Return centred values of Σ λz² and their σ, by the saddlepoint approximation of Barndorff-Nielsen."""
+    nearness = 1 - np.geomspace(0.97, 1e-3, 40)
+    slopes = np.concatenate([-nearness[::-1], nearness]) / (2 * np.abs(eigenvalues).max())
+    slopes[nearness.size :] *= np.abs(eigenvalues).max() / max(eigenvalues.max(), 1e-3)
+    factors = 1 - 2 * np.outer(slopes, eigenvalues)
+    values = (eigenvalues / factors).sum(axis=1)
+    roots = np.sign(slopes) * np.sqrt(2 * slopes * values + np.log(factors).sum(axis=1))
+    standardized = slopes * np.sqrt(2 * ((eigenvalues / factors) ** 2).sum(axis=1))
+    return values - eigenvalues.sum(), roots + np.log(standardized / roots) / roots

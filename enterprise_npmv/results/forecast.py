@@ -1,0 +1,232 @@
+"""The detection probabilities of statistics whose noise has to be fitted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import interpolate, special
+
+from .._types import Array
+from .._validation import STATISTICS, check_probability
+from .._warn import warn
+from ..posterior.replicas.roc import WeightedRoc
+from ..theory.results import FIVE_SIGMA
+from .base import SavedResult, stored_numbers
+
+__all__ = ["CalibratedForecast", "Estimate"]
+
+_ROC_SIGMAS = np.linspace(1, 5, 17)
+
+
+class Estimate(NamedTuple):
+    """A number from simulations, or an array of them.
+
+    Attributes
+    ----------
+    value, error : float or ndarray
+        The estimate and its Monte Carlo standard error.
+
+    Examples
+    --------
+    >>> value, error = outlook.gain("npmv", FIVE_SIGMA)
+    """
+
+    value: Any
+    error: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CalibratedForecast(SavedResult):
+    """ROC curves with the noise fitted, from `OptimalStatistic.forecast_calibrated`.
+
+    Attributes
+    ----------
+    statistics : list of str
+        Their names, DFCC first. Arrays with a column for each statistic have this order.
+    held : list of str
+        The parameters that were not refitted.
+    replica_sigmas, replica_noise : ndarray
+        Each replica's mean σ, and the Monte Carlo variance of that mean.
+    log_weights, log_ratios : ndarray
+        Each replica's log weight under the null, and its ln Λ at the truth. Their sum is the signal's log weight.
+    known_faps, known_detection_probabilities : ndarray
+        The exact curves for known noise.
+    settings, versions : dict
+        How the result was made.
+
+    Examples
+    --------
+    >>> outlook = stat.forecast_calibrated(params, seed=0)
+    >>> outlook.detection_probability("npmv", FIVE_SIGMA), outlook.known_noise("npmv", FIVE_SIGMA)
+    """
+
+    kind = "forecast"
+    _summary = ()
+
+    statistic: str = "dfcc"
+    statistics: list[str]
+    held: list[str]
+    replica_sigmas: Array
+    replica_noise: Array
+    log_weights: Array
+    log_ratios: Array
+    known_faps: Array
+    known_detection_probabilities: Array
+
+    def __repr__(self) -> str:
+        fap = float(special.ndtr(-3))
+        found = {name: _estimate(self._resampled(name, fap)) for name in self.statistics}
+        chances = ", ".join(f"{name}={value:.1%} ± {error:.1%}" for name, (value, error) in found.items())
+        return f"CalibratedForecast({self.log_weights.size} replicas, detected at 3σ: {chances})"
+
+    def detection_probability(self, name: str, fap: ArrayLike = FIVE_SIGMA) -> Estimate:
+        """Return the chance that the background passes a calibrated threshold.
+
+        Parameters
+        ----------
+        name : str
+            One of `statistics`.
+        fap : float or array
+            The threshold's false-alarm probability.
+
+        Returns
+        -------
+        Estimate
+            With a warning if `is_reliable` is false.
+
+        Examples
+        --------
+        >>> outlook.detection_probability("npmv", 1.35e-3).value
+        """
+        self._check_reliable([name], fap)
+        return _estimate(self._resampled(name, fap))
+
+    def gain(self, name: str, fap: ArrayLike = FIVE_SIGMA) -> Estimate:
+        """Return how much more often a statistic detects than DFCC: 0.3 for 30% more often.
+
+        Parameters
+        ----------
+        name, fap
+            As for `detection_probability`.
+
+        Returns
+        -------
+        Estimate
+            Its error allows for the two statistics sharing their replicas.
+
+        Examples
+        --------
+        >>> outlook.gain("npmv", FIVE_SIGMA)
+        """
+        self._check_reliable([name, "dfcc"], fap)
+        baseline = self._resampled("dfcc", fap).clip(np.finfo(float).eps)
+        return _estimate(self._resampled(name, fap) / baseline - 1)
+
+    def known_noise(self, name: str, fap: ArrayLike = FIVE_SIGMA) -> float | Array:
+        """Return the detection probability if the noise were known, as `hypotheses(params)` gives it.
+
+        Parameters
+        ----------
+        name, fap
+            As for `detection_probability`.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> outlook.known_noise("npmv") / outlook.known_noise("dfcc") - 1
+        """
+        asked = -special.ndtri(_checked(fap))
+        sigmas = -special.ndtri(self.known_faps)
+        if not np.all((sigmas[0] - 1e-9 <= asked) & (asked <= sigmas[-1] + 1e-9)):
+            raise ValueError(f"the saved curves end at {sigmas[-1]:.0f}σ; use hypotheses(params).detection_probability")
+        known = self.known_detection_probabilities[:, self._column(name)].clip(1e-300, 1 - 1e-15)
+        return special.ndtr(interpolate.CubicSpline(sigmas, special.ndtri(known))(asked))[()]
+
+    def roc(self, name: str) -> tuple[Array, Estimate]:
+        """Return a statistic's ROC curve from 1σ to 5σ, wherever it is reliable.
+
+        Parameters
+        ----------
+        name : str
+            One of `statistics`.
+
+        Returns
+        -------
+        fap : ndarray
+        detection_probability : Estimate
+
+        Examples
+        --------
+        >>> fap, (value, error) = outlook.roc("npmv")
+        """
+        faps = np.array([fap for fap in special.ndtr(-_ROC_SIGMAS) if self.is_reliable(name, fap)])
+        return faps, _estimate(self._resampled(name, faps))
+
+    def is_reliable(self, name: str, fap: float = FIVE_SIGMA) -> bool:
+        """Tell whether the replicas that pass a threshold are enough, and evenly enough weighted, to trust its error.
+
+        Parameters
+        ----------
+        name, fap
+            As for `detection_probability`.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> outlook.is_reliable("npmv", FIVE_SIGMA)
+        """
+        return self._curves[self._column(name)].is_reliable(check_probability(fap, "fap"))
+
+    @classmethod
+    def _from_dict(cls, stored: dict[str, Any]) -> "CalibratedForecast":
+        names = list(stored["statistics"])
+        if names[:1] != ["dfcc"] or not set(names) <= set(STATISTICS):
+            raise ValueError(f"{names!r} is no list of statistics")
+        replicas, points = len(stored["log_weights"]), len(stored["known_faps"])
+        shapes = dict.fromkeys(("replica_sigmas", "replica_noise"), (replicas, len(names))) | {
+            "log_weights": (replicas,),
+            "log_ratios": (replicas,),
+            "known_faps": (points,),
+            "known_detection_probabilities": (points, len(names)),
+        }
+        arrays = {name: stored_numbers(stored, name) for name in shapes}
+        if any(arrays[name].shape != shape for name, shape in shapes.items()):
+            raise ValueError("its lists differ in length")
+        return cls(**cls._shared_fields(stored), statistics=names, held=list(stored["held"]), **arrays)
+
+    @cached_property
+    def _curves(self) -> list[WeightedRoc]:
+        columns = zip(self.replica_sigmas.T, self.replica_noise.T, strict=True)
+        return [WeightedRoc(sigmas, noise, self.log_weights, self.log_ratios) for sigmas, noise in columns]
+
+    def _column(self, name: str) -> int:
+        if str(name).lower() not in self.statistics:
+            raise ValueError(f"this forecast has {', '.join(self.statistics)} and not {name!r}; pass it as statistic=")
+        return self.statistics.index(name.lower())
+
+    def _resampled(self, name: str, fap: ArrayLike) -> Array:
+        return self._curves[self._column(name)].detection_probabilities(_checked(fap))
+
+    def _check_reliable(self, names: list[str], fap: ArrayLike) -> None:
+        if doubtful := [own for own in np.ravel(fap) if not all(self.is_reliable(name, own) for name in names)]:
+            warn(
+                f"too few replicas reach a false-alarm probability of {max(doubtful):.3g}, so this estimate and its "
+                "error cannot be trusted; raise N. The replicas are aimed at thresholds up to 5σ"
+            )
+
+
+def _checked(fap: ArrayLike) -> Array:
+    return np.reshape([check_probability(own, "fap") for own in np.ravel(fap)], np.shape(fap))
+
+
+def _estimate(resampled: Array) -> Estimate:
+    value, error = resampled[0], resampled[1:].std(axis=0, ddof=1)
+    return Estimate(value, error) if np.ndim(value) else Estimate(float(value), float(error))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .results.calibrated import CalibratedDetection
     from .results.correlations import BinnedCorrelations, PatternFit, Spectrum
     from .results.empirical import EmpiricalNull
+    from .results.evidence import BayesFactor
     from .results.forecast import CalibratedForecast, Estimate
     from .results.loading import load_results
     from .results.marginalized import MarginalizedDetection
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FIVE_SIGMA",
+    "BayesFactor",
     "BinnedCorrelations",
     "CalibratedDetection",
     "CalibratedForecast",
@@ -81,6 +83,7 @@ _HOMES = {
     "results.calibrated": ("CalibratedDetection",),
     "results.correlations": ("BinnedCorrelations", "PatternFit", "Spectrum"),
     "results.empirical": ("EmpiricalNull",),
+    "results.evidence": ("BayesFactor",),
     "results.loading": ("load_results",),
     "results.marginalized": ("MarginalizedDetection",),
     "results.marginalized_correlations": ("MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"),

@@ -24,6 +24,7 @@ from ..results.base import Results, one_or_several
 from ..results.calibrated import CalibratedDetection
 from ..results.correlations import Spectrum
 from ..results.empirical import EmpiricalNull
+from ..results.evidence import BayesFactor
 from ..results.forecast import CalibratedForecast
 from ..results.marginalized import MarginalizedDetection
 from ..results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
@@ -33,7 +34,7 @@ from ..theory.correlations import separations
 from ..theory.forecast import Forecast
 from ..theory.hypotheses import Hypotheses
 from ..theory.results import FIVE_SIGMA, Detection
-from ..workflows import correlate, detect, empirical, sample
+from ..workflows import correlate, detect, empirical, evidence, sample
 from ..workflows.replicas import calibrate, forecast
 from ..workflows.chain_rows import Selection
 from ..workflows.correlate import Request
@@ -442,6 +443,82 @@ class OptimalStatistic(CompatibleStatistic):
         """
         runner = Runner(executor, checkpoint, progress)
         return forecast.forecast(self._sized(), params, statistic_names(statistic), fixed, N, seed, runner)
+
+    def log_likelihood_ratio(self, params: Params) -> float:
+        """Return the natural log of the likelihood with the correlations of `orf` over that without.
+
+        Both models have the PTA's own autocorrelations, so the diagonal of `orf` is not used.
+
+        Parameters
+        ----------
+        params : dict
+            A value for every sampled parameter of the PTA.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        ValueError
+            If no Gaussian process has these correlations.
+
+        Examples
+        --------
+        >>> stat.log_likelihood_ratio(params)
+        """
+        return evidence.log_likelihood_ratio(self._sized(), self._resolve(params))
+
+    def bayes_factor(
+        self,
+        chain: Any,
+        param_names: Sequence[str] | None = None,
+        *,
+        N: int = 1000,
+        rows: ArrayLike | None = None,
+        burn: Burn = None,
+        nmodel: int | None = None,
+        seed: Seed = None,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> BayesFactor:
+        """Return the Bayes factor of `orf` against CURN, the correlated posterior, and each pulsar's dropout factor.
+
+        The chain's rows are weighted by their likelihood ratios. If few of them count, the correlated posterior is
+        sampled too, under the PTA's priors, and the two are bridged.
+
+        Parameters
+        ----------
+        chain : array, DataFrame, la_forge Core, Chain, path, or a list of runs
+            Draws of the CURN model, such as those of `sample_noise`. One that is known to be another's is refused.
+        param_names, burn, nmodel, executor, checkpoint, progress
+            As for `detect_marginalized`.
+        N : int
+            How many rows to take, spread over the chain. A bridge adds half as many draws, and needs 200 or more.
+        rows : list of int, optional
+            The rows to take instead. The result is then the plain mean over them.
+        seed : int or Generator, optional
+            Fixes the rows and the bridge. Without it, the result records a new one.
+
+        Returns
+        -------
+        BayesFactor
+
+        Warns
+        -----
+        UserWarning
+            If the draws cannot support the result. `is_reliable` is then false.
+        ModelFitWarning
+            Once, if the noise model does not fit.
+
+        Examples
+        --------
+        >>> odds = stat.bayes_factor(stat.sample_noise(seed=0), seed=0)
+        >>> odds.log_value, odds.log_value_error, odds.amplitude
+        """
+        selection = Selection(chain, param_names, N, rows, burn, nmodel, seed)
+        return evidence.bayes_factor(self._sized(), selection, Runner(executor, checkpoint, progress))
 
     def goodness_of_fit(self, params: Params) -> GoodnessOfFit:
         """Compare the power in the data with what the model expects, in the modes that the statistic uses.

@@ -8,6 +8,7 @@ from .base import Results
 from .calibrated import CalibratedDetection
 from .correlations import BinnedCorrelations, PatternFit, Spectrum
 from .empirical import EmpiricalNull
+from .evidence import BayesFactor
 from .forecast import CalibratedForecast
 from .marginalized import MarginalizedDetection
 from .marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
@@ -18,6 +19,7 @@ Saved: TypeAlias = (
     MarginalizedDetection
     | CalibratedDetection
     | CalibratedForecast
+    | BayesFactor
     | EmpiricalNull
     | PatternFit
     | BinnedCorrelations

@@ -48,19 +48,20 @@ def _inlined(function: Function) -> Function:
 @_compiled
 def _add_variances(laws: Laws, pulsar: int, theta: Array, variances: Array) -> None:
     """Add one pulsar's power laws and free spectra to the variances of their columns."""
-    previous, variance = math.nan, math.nan
+    previous = variance = math.nan
     for entry in range(laws.entry_edges[pulsar], laws.entry_edges[pulsar + 1]):
         exponent = laws.offsets[entry]
         for index in range(laws.slope_edges[entry], laws.slope_edges[entry + 1]):
             exponent += laws.slopes[index] * theta[laws.parameters[index]]
         if exponent != previous:  # a cosine has the variance of its sine
-            previous, variance = exponent, math.exp(exponent)
+            previous = exponent
+            variance = math.exp(exponent)
         variances[laws.places[entry]] += variance
 
 
 @_inlined
-def _square(flat: Array, start: int, size: int) -> Array:
-    return flat[start : start + size * size].reshape(size, size)
+def _matrix(flat: Array, start: int, rows: int, columns: int) -> Array:
+    return flat[start : start + rows * columns].reshape(rows, columns)
 
 
 @_compiled
@@ -118,7 +119,9 @@ def _subtract_panel(matrix: Array, first: int, last: int) -> None:
 @_compiled
 def _condition(matrices: Matrices, still: Laws, pulsar: int, theta: Array, data: Array, python: Python) -> None:
     """Take one pulsar's data, and integrate out the columns that are not kept."""
-    start, stop, kept = matrices.edges[pulsar], matrices.edges[pulsar + 1], matrices.kept[pulsar]
+    start = matrices.edges[pulsar]
+    stop = matrices.edges[pulsar + 1]
+    kept = matrices.kept[pulsar]
     for place in range(start, stop):
         matrices.variances[place] = 0
     _add_variances(still, pulsar, theta, matrices.variances)
@@ -127,9 +130,10 @@ def _condition(matrices: Matrices, still: Laws, pulsar: int, theta: Array, data:
     for place in range(start, start + kept):
         matrices.still_variances[place] = matrices.variances[place]
 
-    reduced = _square(matrices.reduced, matrices.reduced_edges[pulsar], kept + 1)
-    work = reduced if kept == stop - start else _square(matrices.work, 0, stop - start + 1)
-    _copy_lower(_square(matrices.whole, matrices.whole_edges[pulsar], len(work)), work)
+    size = stop - start + 1
+    reduced = _matrix(matrices.reduced, matrices.reduced_edges[pulsar], kept + 1, kept + 1)
+    work = reduced if len(reduced) == size else _matrix(matrices.work, 0, size, size)
+    _copy_lower(_matrix(matrices.whole, matrices.whole_edges[pulsar], size, size), work)
     for row in range(1, len(work)):
         work[row, 0] = data[matrices.sources[start + row - 1]]
     if len(work) > len(reduced):
@@ -157,8 +161,9 @@ def _log_likelihood(matrices: Matrices, moved: Laws, pulsar: int, theta: Array, 
     variances = _set_variances(matrices, moved, pulsar, theta)
     if moved.has_functions[pulsar]:
         python(Request.MOVED_VARIANCES.value, pulsar)
-    work = _square(matrices.work, 0, len(variances) + 1)
-    _copy_lower(_square(matrices.reduced, matrices.reduced_edges[pulsar], len(work)), work)
+    size = len(variances) + 1
+    work = _matrix(matrices.work, 0, size, size)
+    _copy_lower(_matrix(matrices.reduced, matrices.reduced_edges[pulsar], size, size), work)
     if matrices.has_dense[pulsar]:
         python(Request.WHITEN_KEPT.value, pulsar)
     log_determinant = _eliminate(work, variances, 0)
@@ -183,25 +188,32 @@ def log_likelihood_all(matrices: Matrices, moved: Laws, theta: Array, python: Py
 @_compiled
 def _log_surrogate(surrogates: Surrogates, pulsar: int, variances: Array) -> float:
     """Return the log-likelihood of a pulsar's modes as if they were independent, which they are at one spectrum."""
-    start, stop = surrogates.mode_edges[pulsar], surrogates.mode_edges[pulsar + 1]
-    weights = surrogates.weights[surrogates.weight_edges[pulsar] : surrogates.weight_edges[pulsar + 1]]
-    columns = surrogates.columns[surrogates.column_edges[pulsar] : surrogates.column_edges[pulsar + 1]]
-    weights = weights.reshape(len(columns), stop - start)
-    totals, powers = surrogates.work[start:stop], surrogates.powers[start:stop]
+    modes = slice(surrogates.mode_edges[pulsar], surrogates.mode_edges[pulsar + 1])
+    bins = slice(surrogates.bin_edges[pulsar], surrogates.bin_edges[pulsar + 1])
+    totals = surrogates.work[modes]
+    powers = surrogates.powers[modes]
+    columns = surrogates.columns[bins]
+    reference = surrogates.reference[bins]
+    gradients = surrogates.gradients[bins]
+    weights = _matrix(surrogates.weights, surrogates.weight_edges[pulsar], len(columns), len(totals))
+
+    correction = 0.0
     for mode in range(len(totals)):
         totals[mode] = 1
-    for row in range(len(columns)):
-        variance = variances[columns[row]]
+    for j in range(len(columns)):
+        variance = variances[columns[j]]
+        correction += gradients[j] * 2 * (variance - reference[j]) / (variance + reference[j])  # near ln(φ / φ₀)
         for mode in range(len(totals)):
-            totals[mode] += weights[row, mode] * variance
-    misfit, product = 0.0, 1.0
+            totals[mode] += weights[j, mode] * variance
+    misfit = 0.0
+    product = 1.0
     for mode in range(len(totals)):
         misfit += powers[mode] / totals[mode]
         product *= totals[mode]
         if product > 1e100:  # logarithms are dear, so take one only before the product overflows
             misfit += math.log(product)
             product = 1.0
-    return -(misfit + math.log(product)) / 2
+    return correction - (misfit + math.log(product)) / 2
 
 
 # Metropolis steps
@@ -228,20 +240,23 @@ def _log_uniform(decades: tuple[float, float], rng: Generator) -> float:
 @_compiled
 def _propose(blocks: Blocks, proposals: Proposals, block: int, theta: Array, rng: Generator) -> bool:
     """Change a block of `theta` by a symmetric proposal, and return whether the move back is possible."""
-    start, stop = blocks.edges[block], blocks.edges[block + 1]
+    start = blocks.edges[block]
+    stop = blocks.edges[block + 1]
     size = stop - start
     if rng.random() >= (_JOINT_SHARE_SMALL if size <= _SMALL_BLOCK else _JOINT_SHARE_LARGE):
         start += int(rng.random() * size)
         stop = start + 1
     shrink = math.sqrt(min(_SMALL_BLOCK / (stop - start), 1.0))
-    archive, possible = proposals.archive, True
+    archive = proposals.archive
+    possible = True
 
     if rng.random() < proposals.redraw_share:  # anywhere in the prior's range
         for parameter in blocks.parameters[start:stop]:
-            low, high = proposals.start[parameter], proposals.stop[parameter]
+            low = proposals.start[parameter]
+            high = proposals.stop[parameter]
             possible &= low <= theta[parameter] <= high
             theta[parameter] = low + (high - low) * rng.random()
-    elif len(archive) > 1 and rng.random() < _DIFFERENCE_SHARE:  # differential evolution (ter Braak and Vrugt 2008)
+    elif len(archive) > 1 and rng.random() < _DIFFERENCE_SHARE:  # differential evolution: a difference of earlier draws
         scale = shrink * _log_uniform(_DIFFERENCE_DECADES, rng)
         first = int(rng.random() * len(archive))
         second = int(rng.random() * len(archive))
@@ -277,7 +292,7 @@ def _walk(
     theta: Array,
     rng: Generator,
 ) -> float:
-    """Propose by Metropolis steps on the surrogate posterior (Liu 2001, section 9.4.3) of a block of one pulsar.
+    """Propose by Metropolis steps on the surrogate posterior of a block of one pulsar.
 
     Return the log ratio of the chances of the way back and the way there, or −∞ if the walk did not move.
     """

@@ -19,7 +19,7 @@ from .model import ReducedArray
 from .priors import CustomPrior
 from .spectra import Term
 from .surrogate import Surrogate
-from .tables import Blocks, Callback, Proposals, Request, Surrogates, edges_of, joined
+from .tables import Blocks, Callback, Matrices, Proposals, Request, Surrogates, edges_of, joined
 from .tuning import Tuning
 
 __all__ = ["Sampler"]
@@ -27,6 +27,8 @@ __all__ = ["Sampler"]
 # The share of proposals that land anywhere in the prior. A pulsar's posterior is a plateau of undetectable amplitudes
 # beside a peak, and such proposals go between the two. A shared parameter has one narrow peak.
 _OWN_REDRAWS, _SHARED_REDRAWS = 0.3, 0.05
+_STEP_OVERHEAD = 30**3  # a step costs at least as much as the elimination of 30 columns
+_MOST_CHEAP_STEPS = 12.0
 
 
 class Sampler:
@@ -109,6 +111,7 @@ class _Stage:
         if not shared:  # Where a step calls Python, the likelihood is not what it costs.
             slow = self._likelihood.moved.laws.has_functions | self._likelihood.matrices.has_dense
             self._guided = ~(slow | self._blocks.has_custom)
+        self._fewest_steps = _cheap_steps(self._likelihood.matrices, self._blocks.pulsar_edges)
         self._archive = np.empty((0, priors.start.size))
         self._surrogate = Surrogate(self._likelihood, self._guided, self._archive)
         self._callback = Callback(self._answer)
@@ -122,7 +125,7 @@ class _Stage:
         blocks = self._blocks
         slowest = np.maximum.reduceat(tuning.steps[blocks.parameters], blocks.edges[:-1])
         proposals = Proposals(
-            steps=slowest * np.diff(blocks.edges).astype(float),
+            steps=np.maximum(slowest * np.diff(blocks.edges), self._fewest_steps),
             archive=self._archive,
             start=np.array(self._priors.start, float),
             stop=np.array(self._priors.stop, float),
@@ -143,6 +146,13 @@ class _Stage:
         if request == Request.CUSTOM_PRIOR:
             return sum(prior.log_density(self._likelihood.theta) for prior in self._custom[index])
         return self._likelihood.answer(request, index)
+
+
+def _cheap_steps(matrices: Matrices, pulsar_edges: Array) -> Array:
+    """Return how many steps of each block cost a quarter as much as integrating out the other columns."""
+    whole = np.diff(edges_of(np.diff(matrices.edges) ** 3)[pulsar_edges])
+    step = np.diff(edges_of(matrices.kept**3 + _STEP_OVERHEAD)[pulsar_edges])
+    return np.minimum(whole / np.maximum(4 * step, 1), _MOST_CHEAP_STEPS)
 
 
 def _columns_of(moved: Sequence[Term], terms: Sequence[Term]) -> dict[int, Array]:

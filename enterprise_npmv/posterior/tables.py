@@ -95,13 +95,18 @@ class Proposals(NamedTuple):
 
 
 class Surrogates(NamedTuple):
-    """Cheap approximations of the pulsars' likelihoods, in which mode k has the variance 1 + Σⱼ φⱼ weightsⱼₖ."""
+    """Cheap approximations of the pulsars' likelihoods, which surrogate.py explains.
+
+    The modes are independent, with the variances 1 + Σⱼ φⱼ weightsⱼₖ, where j runs over bins of equal variance.
+    """
 
     walk_lengths: Array  # by block: the steps on the surrogate that make one proposal, or 0 if it has none
     mode_edges: Array  # by pulsar
     powers: Array  # each mode's squared amplitude in the data
-    columns: Array  # the j of the sum, one for each run of columns with equal variances
-    column_edges: Array  # by pulsar
+    bin_edges: Array  # by pulsar
+    columns: Array  # each bin's first column
+    reference: Array  # each bin's φ₀
+    gradients: Array  # by bin: what is to be added to ∂ ln L / ∂ ln φ at φ₀
     weights: Array
     weight_edges: Array  # by pulsar
     work: Array  # room for each mode's variance

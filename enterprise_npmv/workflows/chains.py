@@ -27,7 +27,7 @@ __all__ = ["CHAINS", "LARGEST_R_HAT", "NoiseSamples", "sample_posterior"]
 CHAINS = 4
 LARGEST_R_HAT = 1.05
 _FEWEST_DRAWS = 200  # on which convergence is judged, however few are asked for
-_FEWEST_SWEEPS = 200  # of each chain
+_SHORTEST_WARM_UP = 100  # sweeps, which EPTA's pulsars take to find their peaks and a good surrogate
 _WARM_UP = 0.15  # of each chain, so that it grows with a chain that turns out to be slow
 _FIRST_ROUND = 25  # sweeps, after which the chains learn their proposals from each other's draws
 _LONGEST_ROUND = 250  # sweeps, so that the progress bar moves and an interruption loses little
@@ -66,7 +66,7 @@ def sample_posterior(
     draws_a_chain = math.ceil(max(count, _FEWEST_DRAWS) / CHAINS)
     wanted_size = draws_a_chain * CHAINS / 2
     longest = _MOST_SWEEPS_A_DRAW * draws_a_chain
-    goal = max(math.ceil(draws_a_chain / (1 - _WARM_UP)) + 1, _FEWEST_SWEEPS)
+    goal = max(math.ceil(draws_a_chain / (1 - _WARM_UP)) + 1, _SHORTEST_WARM_UP + max(draws_a_chain, _TELLING_ROUND))
     with runner.start(identity) as run, progress_bar(runner.progress, _LABEL, CHAINS * goal) as bar:
         if run.finished:
             say(f"resuming the noise sampling from {runner.checkpoint}")
@@ -107,14 +107,15 @@ class _Chains:
 
     @property
     def after_warm_up(self) -> Array:
-        return self._states[math.ceil(_WARM_UP * len(self._states)) :]
+        dropped = max(_WARM_UP * len(self._states), _SHORTEST_WARM_UP / self._spacing)
+        return self._states[math.ceil(dropped) :]
 
     def advance(self, sweeps: int, bar: Any) -> None:
         """Run every chain for one round towards this many more sweeps, and then tune the sampler."""
         draws = math.ceil(min(sweeps, max(self.sweeps, _FIRST_ROUND), _LONGEST_ROUND) / self._spacing)
         added = self._next_states(draws, bar)
         self._states = np.concatenate([self._states, added])
-        self._tuning = self._tuning.with_archive(self.after_warm_up)
+        self._tuning = self._tuning.with_archive(self._states[len(self._states) // 2 :])
         if draws >= _TELLING_ROUND:
             self._tuning = self._tuning.adapted(added, self._spacing)
         self._rounds += 1

@@ -28,12 +28,8 @@ class Tuning:
     """
 
     archive: Array
-    efforts: Array
+    steps: Array
     shared: Array
-
-    @property
-    def steps(self) -> Array:
-        return self.efforts
 
     @classmethod
     def first(cls, draws: Iterable[Array], size: int, shared: Array) -> "Tuning":
@@ -58,5 +54,3 @@ class Tuning:
         steps = np.clip(self.steps * times / aim, *_OWN_STEPS)
         steps[self.shared] = _SHARED_STEPS
         return self.with_steps(steps)
-
-    with_efforts = adapted

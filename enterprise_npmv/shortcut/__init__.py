@@ -7,5 +7,6 @@ generalized χ² distribution. Most of that work changes the result very little,
 2. `weights` diagonalizes only the strongest modes, and sums up the rest by two determinants.
 3. `bound` integrates the tail, and bounds all that the first two steps left out.
 
-`plan` guesses how many modes the steps need, and has no say in the accuracy. docs/method.md has the derivations.
+`plan` guesses how many modes the steps need, and has no say in the accuracy. `rough` takes the same steps with
+fewer modes, for simulations. docs/method.md has the derivations.
 """

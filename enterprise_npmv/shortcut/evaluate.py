@@ -16,7 +16,7 @@ from .plan import Planner, modes_to_diagonalize
 from .truncation import ModeBounds, mode_bounds, strongest, truncate
 from .weights import strong_weights
 
-__all__ = ["detect", "shortcut", "standardized_value", "value_and_response"]
+__all__ = ["detect", "shortcut", "shortcut_bounds", "standardized_value", "value_and_response"]
 
 _FEW_MODES = 200  # below this the full calculation takes two or three milliseconds, and so would the shortcut
 _TIGHTEST_RTOL = 1e-9  # ten times the error of the tail integral itself
@@ -37,7 +37,7 @@ def detect(modes: Modes, name: str, rtol: float, fap: float = FIVE_SIGMA) -> Det
 
 def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
     """Return the test from the strongest modes, or None if that cannot be shown to meet `rtol`, or saves no time."""
-    if rtol < _TIGHTEST_RTOL or (bounds := _shortcut_applies(modes, name)) is None:
+    if rtol < _TIGHTEST_RTOL or (bounds := shortcut_bounds(modes, name)) is None:
         return None
     planner = Planner(modes, name, bounds)
     allowed = _MARGIN * math.log1p(rtol)
@@ -81,7 +81,7 @@ def value_and_response(modes: Modes, template: Modes, name: str) -> tuple[float,
 
 def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple[Array, Array, float]:
     """Return the filter with unit null variance, the modes that it is between, and the statistic's value."""
-    if (bounds := _shortcut_applies(modes, name)) is not None:
+    if (bounds := shortcut_bounds(modes, name)) is not None:
         shares = [own.couplings() / own.couplings().sum() for own in (modes, *templates)]
         kept = strongest(np.sum(shares, axis=0), _VALUE_TOLERANCE / (_VALUE_SENSITIVITY * bounds.kappa**2))
         truncated = truncate(modes, name, kept, bounds, np.float64)
@@ -96,7 +96,7 @@ def _normalized_filter(modes: Modes, name: str, templates: list[Modes]) -> tuple
     return Q, modes.present, float(data @ Q @ data - np.trace(Q))
 
 
-def _shortcut_applies(modes: Modes, name: str) -> ModeBounds | None:
+def shortcut_bounds(modes: Modes, name: str) -> ModeBounds | None:
     """Return the bounds that the truncation needs, or None if this case has no shortcut."""
     if name not in ("df", "dfcc", "npmv") or modes.correlation.diagonal().any() or modes.present.sum() < _FEW_MODES:
         return None

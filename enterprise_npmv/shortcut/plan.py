@@ -14,7 +14,7 @@ from ..theory.blocks import block_slices, zero_blocks
 from .modes import Modes
 from .truncation import ModeBounds, Precision, Truncated, inverse_between, rounding, strongest
 
-__all__ = ["Plan", "Planner", "modes_to_diagonalize"]
+__all__ = ["Plan", "Planner", "cheapest_precision", "modes_to_diagonalize"]
 
 # Step 1: the bound is the dropped share of tr B², times a factor, times (value² + _NULL_SCATTER).
 _DFCC_FACTOR = 0.55
@@ -100,7 +100,7 @@ class Planner:
 
     def _precision(self, error: float) -> Precision | None:
         """Return the cheapest type whose rounding fits in this error."""
-        for dtype in (np.float32, np.float64) if self._total > _LEAST_SINGLE else (np.float64,):
+        for dtype in (cheapest_precision(self._total), np.float64):
             if self._steepness * rounding(dtype, self._bounds.kappa) < _ROUNDING_SHARE * error:
                 return dtype
         return None
@@ -110,6 +110,11 @@ class Planner:
         kept = strongest(self._bounds.squared_rows, share * self._total)
         work = _work(int(kept.sum())) * (_SINGLE_WORK if dtype is np.float32 else 1) + _work(_OVERHEAD_MODES)
         return Plan(kept, dtype, work / self._full_work)
+
+
+def cheapest_precision(squared_norm: float) -> Precision:
+    """Return single precision, unless a B with this tr B² would underflow in it."""
+    return np.float32 if squared_norm > _LEAST_SINGLE else np.float64
 
 
 def modes_to_diagonalize(truncated: Truncated, error: float) -> Array:

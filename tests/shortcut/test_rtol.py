@@ -7,9 +7,10 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from enterprise_npmv import GeneralizedChi2
-from enterprise_npmv.shortcut import bound, evaluate, plan, truncation, weights
+from enterprise_npmv.shortcut import bound, evaluate, plan, rough, truncation, weights
 from enterprise_npmv.shortcut.modes import Modes
 from enterprise_npmv.theory.correlations import cross_correlations
 
@@ -72,18 +73,21 @@ def deflection(modes):
     return np.einsum("ab,aif,bjf->aibj", modes.correlation, modes.factor, modes.factor).reshape(PULSARS * COLUMNS, -1)
 
 
+@cache
 def injections(modes, name):
-    """Yield data drawn at p-values from near 1 down to 1e-12, with their value and p-value from dense algebra."""
+    """Return data drawn at p-values from near 1 down to 1e-12, with their value and p-value from dense algebra."""
     B = deflection(modes)
     Q = B if name == "dfcc" else np.linalg.solve(np.eye(len(B)) + B, B) * off_diagonal([COLUMNS] * PULSARS)
     eigenvalues, directions = np.linalg.eigh(Q)
     null, rng = GeneralizedChi2(eigenvalues), np.random.default_rng(1)
+    cases = []
     for p_value in (1 - 1e-6, 0.8, 0.3, 1e-2, 1e-5, 1e-8, 1e-12):
         target, z = null.isf(p_value), rng.standard_normal(len(B))
         side = eigenvalues * np.sign(target - eigenvalues @ z**2) > 0
         boost = (target - eigenvalues @ z**2) / (eigenvalues**2 @ (z**2 * side))
         data = directions @ (z * np.sqrt(1 + boost * eigenvalues * side))
-        yield replace(modes, data=data.reshape(PULSARS, COLUMNS)), target / null.std(), p_value
+        cases.append((replace(modes, data=data.reshape(PULSARS, COLUMNS)), target / null.std(), p_value))
+    return cases
 
 
 @pytest.mark.parametrize("name", ["dfcc", "npmv"])
@@ -144,6 +148,21 @@ def test_a_plan_that_keeps_far_too_little_is_caught(name, monkeypatch):
         assert_allclose(evaluate.detect(modes, name, 1e-3).p_value, p_value, rtol=1e-3)
 
 
+@pytest.mark.parametrize("name", ["dfcc", "npmv"])
+@pytest.mark.parametrize("kind", ODD)
+def test_a_rough_sigma_is_good_to_a_few_hundredths(kind, name):
+    for modes, _, p_value in injections(odd_array(kind), name):
+        assert_allclose(rough.rough_sigma(modes, name), stats.norm.isf(p_value), atol=0.04)
+
+
+@pytest.mark.parametrize("name", ["dfcc", "npmv"])
+@pytest.mark.parametrize("gamma", [0, 13 / 3])
+def test_a_rough_sigma_needs_no_bounded_test_in_the_upper_tail(gamma, name, monkeypatch):
+    monkeypatch.delattr(rough, "detect")
+    for modes, _, p_value in injections(array(gamma, 1), name)[2:-1]:
+        assert_allclose(rough.rough_sigma(modes, name), stats.norm.isf(p_value), atol=0.03)
+
+
 def test_identical_modes_are_no_obstacle():
     """Equal pulsars with a flat spectrum and one correlation for all pairs have two eigenvalues in closed form."""
     pulsars, columns, rho = 30, 16, 0.1
@@ -170,7 +189,7 @@ def test_the_cases_above_do_take_the_shortcut(name):
 
 
 def test_what_the_shortcut_cannot_show_is_calculated_in_full():
-    modes, _, p_value = list(injections(array(13 / 3, 1), "npmv"))[-1]
+    modes, _, p_value = injections(array(13 / 3, 1), "npmv")[-1]
     assert evaluate.shortcut(modes, "npmv", 1e-10) is None
     assert_allclose(evaluate.detect(modes, "npmv", 1e-10).p_value, p_value, rtol=1e-10)
 

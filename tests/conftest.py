@@ -7,7 +7,23 @@ import pytest
 import enterprise_npmv as npmv
 from enterprise_npmv.cli.main import main
 
-from .reference import DATA
+from .reference import DATA, NO_DATA, VARIABLE
+
+HOW_TO_GET_DATA = f"""\
+They look in {DATA}, or in the folder that {VARIABLE} names.
+The pulsars and the paper's files are public, in these repositories on GitHub:
+    nanograv/15yr_stochastic_analysis  nanograv/discovery  nanograv/la_forge  vhaasteren/robust-ds-figures
+"Reference data" in docs/checks.md says which file goes where.
+reference.json and the reference chain are not distributed, so the tests that need them will still skip."""
+
+
+def pytest_unconfigure(config):
+    """Say last of all how many tests lacked their data, since a pass without them shows less."""
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    skipped = reporter.stats.get("skipped", []) if reporter else []
+    if count := sum(NO_DATA in str(report.longrepr) for report in skipped):
+        reporter.write_line(f"\nTests skipped for want of reference data: {count}", yellow=True, bold=True)
+        reporter.write_line(HOW_TO_GET_DATA)
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,18 @@
-"""Where the public reference data is, and a mark for the tests that need it."""
+"""Where the reference data are, and marks for the tests that need them."""
 
 import pytest
 
-from scripts.reference_data import DATA, ROOT
+from scripts.reference_data import DATA, ROOT, VARIABLE
 
-__all__ = ["DATA", "FOUR_PULSARS", "ROOT", "needs_data"]
+__all__ = ["DATA", "FOUR_PULSARS", "NO_DATA", "ROOT", "VARIABLE", "needs", "needs_data"]
 
 FOUR_PULSARS = ("J0557+1551", "J0605+3757", "J1012-4235", "J2322+2057")
+NO_DATA = "the reference data lack"
 
-needs_data = pytest.mark.skipif(
-    not (DATA / "reference.json").exists(), reason="needs the reference data; set ENTERPRISE_NPMV_DATA to its folder"
-)
+
+def needs(path):
+    """Mark a test that needs only this file or folder, so that it runs for whoever has the public part."""
+    return pytest.mark.skipif(not (DATA / path).exists(), reason=f"{NO_DATA} {path}")
+
+
+needs_data = needs("reference.json")  # which comes only with the whole set

@@ -13,7 +13,7 @@ from pyarrow import feather
 
 from enterprise_npmv.io.chains import Chain, as_chain, read_chain
 from tests.io.samples import FULL, NAMES, TRAILING, VALUES, lines, sampler_folder, text
-from tests.reference import DATA, ROOT, needs_data
+from tests.reference import DATA, ROOT, needs
 
 OTHER = ["x", "y", "z"]
 
@@ -284,10 +284,12 @@ def test_chains_and_noise_import_without_enterprise():
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
 
 
-@needs_data
 @pytest.mark.parametrize(
     ("path", "argument", "shape", "burn"),
-    [("ng15/chain", "chaindir", (2000, 122), 500), ("formats/ng12_la_forge.core", "corepath", (6490, 98), 1622)],
+    [
+        pytest.param("ng15/chain", "chaindir", (2000, 122), 500, marks=needs("ng15/chain")),
+        pytest.param("formats/ng12_la_forge.core", "corepath", (6490, 98), 1622, marks=needs("formats")),
+    ],
 )
 def test_real_chains_read_as_la_forge_reads_them(path, argument, shape, burn):
     chain, core = read_chain(DATA / path), Core(**{argument: str(DATA / path)})

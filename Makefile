@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo test test-slow lint bench tutorials check-install
+.PHONY: demo test test-slow lint docs bench tutorials check-install
 
 demo: .venv/.package
 	$(BIN)/enterprise-npmv demo
@@ -18,6 +18,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.docs
+	$(BIN)/sphinx-build -b html -q -E -W --keep-going -c docs -d build/docs/doctrees . build/docs/html
+	@echo "The site is in build/docs/html/index.html"
+
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
@@ -31,6 +35,10 @@ check-install: .venv/.dev
 	PYTHON="$(PYTHON)" bash scripts/setup.sh .
 	@touch $@
 
+.venv/.docs: pyproject.toml
+	PYTHON="$(PYTHON)" bash scripts/setup.sh ".[docs]"
+	@touch $@ .venv/.package
+
 .venv/.dev: pyproject.toml
 	PYTHON="$(PYTHON)" bash scripts/setup.sh ".[dev]"
-	@touch $@ .venv/.package
+	@touch $@ .venv/.package .venv/.docs

@@ -75,7 +75,7 @@ class SimulatedArray:
         return default_model(self.psrs, self.noise, _GW_FREQUENCIES, _RED_FREQUENCIES, self.gamma)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write pulsars/*.feather, noise.json and params.json, for the command line.
+        """Write the feather files in pulsars/, noise.json and params.json, for the command line.
 
         Parameters
         ----------

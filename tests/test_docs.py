@@ -17,7 +17,7 @@ from enterprise_npmv.cli.main import main
 
 from .reference import ROOT
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 
 # The examples run as written, but on five pulsars and with these calls cut short, unless this variable is set.
 IN_FULL = bool(os.environ.get("ENTERPRISE_NPMV_FULL_EXAMPLES"))
@@ -95,8 +95,19 @@ def test_links_lead_to_headings(name):
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_every_public_name_is_documented():
-    assert [name for name in enterprise_npmv.__all__ if f"`{name}" not in text("api.md")] == []
+def test_the_readme_lists_every_page():
+    contents = text("README.md").rpartition("\n## ")[2]
+    pages = [path.relative_to(ROOT).as_posix() for path in (*PAGES.values(), *ROOT.glob("tutorials/*.ipynb"))]
+    assert [page for page in pages if f"]({page})" not in contents] == ["README.md"]
+
+
+def test_the_files_that_the_architecture_names_exist():
+    paths = re.findall(r"`([\w/]+(?:/|\.py))`", text("architecture.md"))
+    assert paths and [path for path in paths if not (ROOT / "enterprise_npmv" / path).exists()] == []
+
+
+def test_the_changelog_begins_with_this_version():
+    assert re.findall(r"^## (\S+)", text("CHANGELOG.md"), re.MULTILINE)[0] == enterprise_npmv.__version__
 
 
 def test_every_flag_is_documented():

@@ -13,9 +13,9 @@ _MOST_DIGITS = 20_000
 
 
 def closed_form_sf(eigenvalues: ArrayLike, x: float) -> float:
-    """Return P(Σ λⱼ|zⱼ|² > x) for complex normal zⱼ with ⟨|zⱼ|²⟩ = 1, in arbitrary precision.
+    """Return P(Σ λⱼ|zⱼ|² > x) for complex normal zⱼ with ``⟨|zⱼ|²⟩ = 1``, in arbitrary precision.
 
-    The paper writes this formula for ⟨|z|²⟩ = 2, so its exponents carry an extra ½. The cost grows as the square
+    The paper writes this formula for ``⟨|z|²⟩ = 2``, so its exponents carry an extra ½. The cost grows as the square
     of the number of eigenvalues. `GeneralizedChi2` with each λ/2 twice is the same distribution.
 
     Parameters

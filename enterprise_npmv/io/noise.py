@@ -57,7 +57,7 @@ def read_noise(path: Any, *, keep_nulls: bool = False) -> Mapping[str, Value | N
     ----------
     path : str, path or a list of them
         JSON files, feather pulsars with a `noisedict`, or folders of these. Given a list of enterprise pulsars instead,
-        it reads their `noisedict`s, and the result is empty if they have none.
+        it reads the `noisedict` of each, and the result is empty if they have none.
     keep_nulls : bool, default False
         Keep None, without a warning, for a name that is only ever null in the files.
 
@@ -75,6 +75,14 @@ def read_noise(path: Any, *, keep_nulls: bool = False) -> Mapping[str, Value | N
     -----
     UserWarning
         If a parameter of the common process, such as `gw_gamma`, is null.
+
+    Notes
+    -----
+    Numbers may be quoted. Dropped are text, booleans, nested objects, lines that begin with # or //, sampler columns
+    such as `lnpost`, the keys `version`, `date`, `timestamp`, `created` and `seed`, and keys that begin with _, $ or #.
+    But text under a key that ends in `efac`, `equad`, `ecorr`, `gamma`, `n_earth` or `log10_…` is an error.
+
+    A JSON file may have 16 million characters, nested 100 deep.
 
     Examples
     --------

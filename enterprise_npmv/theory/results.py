@@ -60,6 +60,7 @@ class Detection:
 
         Examples
         --------
+        >>> import math
         >>> from types import SimpleNamespace
         >>> Detection.from_tail("npmv", 0.0, SimpleNamespace(log_sf=math.log(0.5), sigma=0.0)).p_value
         0.5

@@ -196,7 +196,8 @@ class Chain:
         Parameters
         ----------
         folder : str or path
-            Created if need be. It gets chain_1.txt, pars.txt and chain_info.json.
+            Created if need be. It gets chain_1.txt, pars.txt and chain_info.json. Where only one of the log posterior
+            and the log likelihood is known, it fills both columns, so that other tools find the best row.
 
         Returns
         -------

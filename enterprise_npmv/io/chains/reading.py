@@ -56,6 +56,32 @@ def read_chain(path: Paths, *, names: Names = None, burn: Burn = None, nmodel: i
     ValueError
         If a file is damaged or ambiguous. For text, the message gives the line.
 
+    Notes
+    -----
+    **Names.** A list beside the chain is pars, params or names, as .txt or .npy. For a chain X, X_chain or chain_X,
+    X_pars and its like come first. `names` wins over that list, with a warning if their orders differ. It can rename
+    a chain's own columns, but not move a name. There is one column a name, or four more for PTMCMCSampler's own.
+    Runs may have their parameters in any order.
+
+    **Columns.** Log probabilities, acceptance rates, a pandas index and text are no parameters. Parameters must be
+    finite, in the burn-in too, or -inf where a noise file allows it. Columns of one name must be identical.
+
+    **Hot chains** are known by a name such as chain_3.5.txt or chain_hot.txt, and chain_2.txt by its log posterior.
+    A renamed one gets a warning if the priors are uniform.
+
+    **Weights** are `weight`, `weights` or `wt`, or a natural logarithm such as `log_w`. Negative or NaN weights, and
+    two columns that disagree, are errors. Names such as `w` or `log10_weight` are not taken, and get a warning, as do
+    weighted rows that repeat as if resampled. Each run must cover the whole posterior, and counts by (Σw)² / Σw².
+
+    **Text** may be separated by commas, semicolons, tabs or spaces, be quoted, and have decimal commas, blank lines,
+    comments, a title, and a header after #. Empty cells, thousands separators and negatives written (1.5) or 1.5- are
+    refused. A half-written last row is dropped with a warning, also if only its last number is cut short.
+
+    **A saved folder** whose numbers no longer match their hash is read as PTMCMCSampler's, with a warning.
+
+    **Limits.** 50,000 columns; 4 million characters in a first line or a list of names; 100,000 lines above the first
+    row; 500 million characters of JSON.
+
     Examples
     --------
     >>> chain = read_chain(["run_1", "run_2"], burn=0.3)  # doctest: +SKIP

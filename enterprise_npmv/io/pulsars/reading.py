@@ -67,6 +67,18 @@ def read_pulsars(paths: Paths, *, allow_pickle: bool = False, ephemeris: str | P
     UserWarning
         If residuals are hundreds of times their uncertainties, or are spread over the whole pulse period.
 
+    Notes
+    -----
+    A folder's par/ and tim/ are searched too and, if that finds nothing, subfolders named after pulsars. Par and tim
+    files are paired by stem, or else by the pulsar name that begins the tim file's name. An unpaired file, a value
+    that is not finite and an uncertainty that is not positive are errors.
+
+    A jump or DMX range without TOAs is not fitted. A flag that PINT reserves gains a suffix, as in `freq_flag`.
+    In HDF5, a TOA's backend is the first flag it has of `group`, `g`, `sys`, `i` and `f`, and then `fe_be`.
+
+    A par file may have 2 million characters and a tim file 200 million, with INCLUDE nested 20 deep and each file
+    included once.
+
     Examples
     --------
     >>> psrs = read_pulsars("pulsars")  # doctest: +SKIP

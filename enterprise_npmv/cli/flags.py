@@ -16,9 +16,11 @@ __all__ = [
     "add_orf",
     "add_report",
     "add_run",
+    "add_sigma_error",
     "add_source",
     "add_test",
     "add_workers",
+    "check_calibrate",
     "check_limits",
     "flag",
     "given",
@@ -98,6 +100,11 @@ def add_orf(group: argparse._ActionsContainer) -> None:
     group.add_argument("--orf", default="hd", metavar="NAME", help=f"the expected pattern: {patterns} (default: hd)")
 
 
+def add_sigma_error(group: argparse._ActionsContainer) -> None:
+    purpose = "stop the replicas early, once the calibrated sigma has an error of at most E"
+    group.add_argument("--sigma-error", type=float, metavar="E", help=purpose)
+
+
 def add_workers(parser: argparse.ArgumentParser, draws: str | None) -> argparse._ArgumentGroup:
     """Add --seed, --jobs and --scheduler, and --draws if `draws` says what it counts."""
     group = parser.add_argument_group("the run")
@@ -130,8 +137,18 @@ def check_limits(args: argparse.Namespace) -> None:
         check_count(value, flag(name), *_RANGES[name])
     for name, value in given(args, ("rtol", "fap")).items():
         check_probability(value, flag(name))
+    if not 0 < given(args, ["sigma_error"]).get("sigma_error", 1) < math.inf:
+        raise ValueError(f"--sigma-error must be a positive number of sigma, such as 0.05, not {args.sigma_error:g}")
     if getattr(args, "gamma", None) not in (None, FREE) and not math.isfinite(args.gamma):
         raise ValueError(f"--gamma must be finite, not {args.gamma}")
+
+
+def check_calibrate(args: argparse.Namespace) -> None:
+    """Refuse the tests that replicas cannot calibrate."""
+    if "npcc" in statistics_of(args):
+        raise ValueError("--statistic npcc is too slow for --calibrate, as every draw of every replica needs a search")
+    if args.null != "curn":
+        raise ValueError("--calibrate draws its replicas under the CURN null; leave out --null")
 
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:

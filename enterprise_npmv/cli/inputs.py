@@ -13,7 +13,7 @@ import enterprise_npmv as npmv
 
 from .._validation import listing
 from .._warn import warn
-from . import flags, pending
+from . import flags
 from .model import INDICES, Model, choose_builder, follow_chain, offer_noise_values
 
 __all__ = ["Setup", "is_common", "load"]
@@ -65,9 +65,9 @@ def load(args: argparse.Namespace, *, one_point: bool = False) -> Setup:
     stat = npmv.OptimalStatistic(psrs, pta=model.pta, gamma_common=None, **options)
 
     source = "--params" if chain is None else "the chain"
-    of_noise = pending.match_values(stat.pta, noise, stat.signal, source="the noise values")
-    of_nulls = pending.match_values(stat.pta, nulls, stat.signal)
-    match = pending.match_values(stat.pta, given, stat.signal)
+    of_noise = npmv.match_values(stat.pta, noise, stat.signal, source="the noise values")
+    of_nulls = npmv.match_values(stat.pta, nulls, stat.signal)
+    match = npmv.match_values(stat.pta, given, stat.signal)
     _refuse_nulls([null for name, null in of_nulls.names.items() if name not in match.constants])
     if unset := [name for name, value in match.constants.items() if value is None and name not in match.names]:
         raise ValueError(f"the model's constants {listing(unset, 3)} were never set; give them in a --noise FILE")

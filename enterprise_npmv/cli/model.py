@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import enterprise_npmv as npmv
+
 from .._validation import MAX_MODES, check_size, listing
 from .._warn import warn
-from . import flags, pending
+from . import flags
 from .flags import FREE
 
 __all__ = ["INDICES", "Model", "choose_builder", "follow_chain", "offer_noise_values"]
@@ -56,7 +58,7 @@ def follow_chain(args: argparse.Namespace, recorded: dict[str, Any]) -> None:
 
 def offer_noise_values(pta: Any, noise: dict[str, Any], signal: str | None) -> None:
     """Give each sampled parameter its noise value, which then holds wherever no other is given."""
-    found = {name: noise[key] for name, key in pending.match_values(pta, noise, signal or "gw").names.items()}
+    found = {name: noise[key] for name, key in npmv.match_values(pta, noise, signal or "gw").names.items()}
     for parameter in pta.params:
         elements = [f"{parameter.name}_{index}" for index in range(parameter.size or 0)]
         if parameter.name in found:
@@ -76,7 +78,7 @@ def _default_builder(args: argparse.Namespace, given: dict[str, Any], is_chain: 
         gamma = next((noise[name] for name in INDICES if name in noise), 13 / 3) if args.gamma is None else args.gamma
         gamma = None if index is not None or gamma == FREE else gamma
         own = {name: value for name, value in noise.items() if name not in INDICES}
-        model = pending.describe_model(psrs, own, given, gamma=gamma, dm_normalization=args.dm_normalization, **counts)
+        model = npmv.describe_model(psrs, own, given, gamma=gamma, dm_normalization=args.dm_normalization, **counts)
         lines = list(model.lines)
         if args.gamma is None and index is None and len(own) < len(noise):
             lines[-1] += ", from the noise values"
@@ -111,7 +113,7 @@ def _custom_builder(args: argparse.Namespace) -> Builder:
         pta = function(psrs, **{by_name: noise}) if by_name else function(psrs, noise) if by_place else function(psrs)
         if not hasattr(pta, "pulsarmodels"):
             raise ValueError(f"{args.model} must return an enterprise PTA, not a {type(pta).__name__}")
-        match = pending.match_values(pta, noise)
+        match = npmv.match_values(pta, noise)
         found = {name: noise[key] for name, key in match.names.items()}
         constants = match.constants
         own = [key for key, value in constants.items() if value is not None and found.get(key, value) != value]

@@ -17,7 +17,7 @@ import enterprise_npmv as npmv
 
 from .._progress import say
 from .._validation import check_count, listing
-from . import inputs, pending
+from . import inputs
 from .destinations import check_files, checkpoint_kind
 from .executors import open_executor
 
@@ -93,7 +93,7 @@ def sample_chain(
     stat: npmv.OptimalStatistic, rows: int, seed: int, executor: Executor | None = None, checkpoint: Path | None = None
 ) -> npmv.Chain:
     """Sample the noise. White noise, bases and delays, which the sampler cannot refit, stay at their noise values."""
-    known = pending.match_values(stat.pta, {}, stat.signal).borrowed
+    known = npmv.match_values(stat.pta, {}, stat.signal).borrowed
     held = stat.unsampleable
     if missing := [name for name in held if name not in known]:
         raise ValueError(

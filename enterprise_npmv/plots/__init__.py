@@ -6,7 +6,7 @@ from .evidence import plot_dropout, plot_posterior
 from .figure import new_figure
 from .marginalized import plot_marginalized_p_values, plot_marginalized_values
 from .null import plot_null
-from .roc import plot_roc, plot_roc_ratio
+from .roc import plot_forecast, plot_forecast_gain, plot_roc, plot_roc_ratio
 from .spectrum import plot_spectrum
 
 __all__ = [
@@ -15,6 +15,8 @@ __all__ = [
     "plot_calibration",
     "plot_correlations",
     "plot_dropout",
+    "plot_forecast",
+    "plot_forecast_gain",
     "plot_legendre",
     "plot_marginalized_p_values",
     "plot_marginalized_values",

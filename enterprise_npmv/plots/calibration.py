@@ -7,19 +7,24 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from .._types import Array
-from ..posterior.replicas.weighted_tail import ENOUGH, WeightedTail
+from ..posterior.replicas.weighted_tail import WeightedTail
 from ..results.calibrated import CalibratedDetection
-from .style import COLOURS, DASHES, THRESHOLD, axes, legend_on_top
+from .style import COLOURS, DASHES, THRESHOLD, axes, ink, legend_on_top, misfit_note
 
 __all__ = ["plot_calibration", "plot_replicas"]
 
 Runs = CalibratedDetection | Mapping[str, CalibratedDetection]
 
-_NOMINAL = "Nominal significance: mean $\\sigma$ of the posterior draws"
+_NOMINAL = "Nominal $\\sigma$ (mean of the draws)"
+_POINTS = 200  # of a curve, since the weights are judged anew at each
+_MARGIN = 0.2  # of the axes, which leaves room for a bound's arrow
+_ARROW = 16  # points
 
 
 def plot_replicas(runs: Runs, ax: Axes | None = None) -> Axes:
     """Draw the replicas' weighted tail with a band of one standard error, and the observed value on it.
+
+    The curve ends where the replicas' weights can no longer be trusted. An arrow beyond it is a 95% upper limit.
 
     Parameters
     ----------
@@ -39,13 +44,10 @@ def plot_replicas(runs: Runs, ax: Axes | None = None) -> Axes:
     for run in _each(runs):
         _curve(ax, run, *_tail(run))
         number = f"< {run.p_value:.2g}" if run.is_upper_limit else f"= {run.p_value:.2g} ± {run.p_value_error:.2g}"
-        _observed(ax, run, run.p_value, run.p_value_error, "v", f"$p$ {number}")
+        _observed(ax, run, run.p_value, run.p_value_error, -1, f"$p$ {number}")
     ax.set(yscale="log", ylabel="False-alarm probability")
-    ax.set_ylim(top=1)
-    _finish(ax, runs)
-    ax.set_yticks([tick for tick in ax.get_yticks() if ax.get_ylim()[0] <= tick <= 1])
-    ax.set_yticks([tick for tick in ax.get_yticks(minor=True) if ax.get_ylim()[0] <= tick <= 1], minor=True)
-    return ax
+    ax.set_ylim(ax.dataLim.minposy ** (1 + _MARGIN), 1)
+    return _finish(ax, runs, highest_tick=1)
 
 
 def plot_calibration(runs: Runs, ax: Axes | None = None) -> Axes:
@@ -70,8 +72,9 @@ def plot_calibration(runs: Runs, ax: Axes | None = None) -> Axes:
         scores, *p_values = _tail(run)
         _curve(ax, run, scores, *-special.ndtri(p_values))
         number = f"> {run.sigma:.2f}" if run.is_upper_limit else f"{run.sigma:.2f} ± {run.sigma_error:.2f}"
-        _observed(ax, run, run.sigma, run.sigma_error, "^", f"{number}$\\sigma$")
-    ends = ax.dataLim.intervalx.tolist()
+        _observed(ax, run, run.sigma, run.sigma_error, 1, f"{number}$\\sigma$")
+    ax.margins(y=_MARGIN)
+    ends = [min(ax.dataLim.x0, 0), max(ax.dataLim.x1, 0)]
     ax.plot(ends, ends, label="True = nominal", **THRESHOLD)
     ax.set(ylabel="True significance ($\\sigma$)")
     return _finish(ax, runs)
@@ -84,28 +87,36 @@ def _each(runs: Runs) -> list[CalibratedDetection]:
 def _tail(run: CalibratedDetection) -> tuple[Array, Array, Array, Array]:
     """Return the scores that enough replicas reach, their p-values, and the ends of the band around those."""
     tail = WeightedTail(run.replica_sigmas, run.log_weights)
-    shown = (tail.effective >= ENOUGH) & (tail.p_values + tail.errors < 1) & (tail.scores >= min(run.mean_sigma, 0))
+    within = np.flatnonzero((tail.p_values + tail.errors < 1) & (tail.scores >= min(run.mean_sigma, 0)))
+    shown = [place for place in within[:: within.size // _POINTS + 1] if tail.is_trusted(place + 1)]
     p_values, errors = tail.p_values[shown], tail.errors[shown]
     return tail.scores[shown], p_values, p_values - errors, p_values + errors
 
 
 def _curve(ax: Axes, run: CalibratedDetection, scores: Array, middle: Array, low: Array, high: Array) -> None:
-    colour, label = COLOURS[run.statistic], f"{run.statistic.upper()} replicas"
+    colour = COLOURS[run.statistic]
+    label = run.statistic.upper() + ("" if scores.size else ": too few")
     ax.fill_between(scores, low, high, color=colour, alpha=0.25, linewidth=0)
     ax.plot(scores, middle, color=colour, linestyle=DASHES[run.statistic], label=label)
 
 
-def _observed(ax: Axes, run: CalibratedDetection, height: float, error: float, arrow: str, note: str) -> None:
-    style = {"color": COLOURS[run.statistic], "markeredgecolor": "black", "zorder": 3}
-    marker, label = arrow if run.is_upper_limit else "o", f"Observed: {note}"
-    ax.plot(run.mean_sigma, height, marker, label=label, **style)  # type: ignore[arg-type]
-    if not run.is_upper_limit and np.isfinite(error):
-        ax.errorbar(run.mean_sigma, height, error, color="black", linewidth=1)
+def _observed(ax: Axes, run: CalibratedDetection, height: float, error: float, side: int, note: str) -> None:
+    """Draw the data's value with its error, or a bound with an arrow to the `side` where the true value lies."""
+    colour = COLOURS[run.statistic]
+    if run.is_upper_limit:
+        marker = "^" if side > 0 else "v"
+        ax.plot([], [], marker, color=colour, label=f"95% bound: {note}")
+        ax.plot(run.mean_sigma, height, "_", color=colour, markersize=10, markeredgewidth=1.5)
+        arrow = {"arrowstyle": "<|-", "color": colour, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (run.mean_sigma, height), (0, side * _ARROW), textcoords="offset points", arrowprops=arrow)
+    else:
+        ax.plot(run.mean_sigma, height, "o", color=colour, markeredgecolor=ink(), zorder=3, label=f"Data: {note}")
+        ax.errorbar(run.mean_sigma, height, error, color=ink(), linewidth=1)
 
 
-def _finish(ax: Axes, runs: Runs) -> Axes:
+def _finish(ax: Axes, runs: Runs, highest_tick: float | None = None) -> Axes:
     first = _each(runs)[0]
     title = f"{first.replica_sigmas.size:,} replicas of the CURN null, noise refitted"
-    ax.set(xlabel=_NOMINAL)
-    legend_on_top(ax, 2, title if first.fit is None or first.fit.passed else f"{title}\nThe noise model does not fit")
+    ax.set(xlabel=_NOMINAL, xlim=(min(ax.get_xlim()[0], 0), max(ax.get_xlim()[1], ax.dataLim.x1 + 0.2)))
+    legend_on_top(ax, 2, title + misfit_note(first), highest_tick=highest_tick, by_length=True)
     return ax

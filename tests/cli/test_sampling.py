@@ -68,3 +68,26 @@ def test_calibration_on_workers_gives_the_librarys_numbers_and_resumes(command, 
         assert f"{'< ' * result.is_upper_limit}{result.p_value:.3g}" in line and line.endswith(
             f"{result.fit.ratio:.3g}"
         )
+
+
+def test_sigma_error_reaches_the_calibration_and_is_refused_without_one(command, report):
+    given = "detect", "pulsars", "--chain", "chain"
+    found = report(*given, "--calibrate", 4, "--sigma-error", 0.25, "--seed", 0)
+    assert found["statistics"]["npmv"]["settings"]["sigma_error"] == 0.25
+    assert "only with --calibrate" in command(*given, "--sigma-error", 0.25, status=1).err
+    for bad in (0, "nan", "inf"):
+        assert "--sigma-error must be a positive" in command(*given, "--calibrate", "--sigma-error", bad, status=1).err
+
+
+def test_roc_with_fitted_noise_prints_only_what_its_replicas_can_tell(command, report):
+    given = "roc", *TWO, *SHAPE[:4], "--params", "params.json"
+    run = "--calibrate", 150, "--checkpoint", "run.jsonl"
+    (point,) = report(*given, *run, "--fap", 0.3, "--seed", 0, "--output", "run.json")["statistics"]["npmv"]
+    saved = load_results("run.json")
+    assert point["gain"] == saved.gain("npmv", 0.3)._asdict() and saved.log_weights.size == 150
+    known = report(*given, "--fap", 0.3)["statistics"]["npmv"]["detection_probability"]
+    assert point["known_noise"]["detection_probability"] == pytest.approx(known)
+
+    printed = command(*given, *run, "--fap", 1e-30, "--plot", "run.png")
+    assert printed.out.splitlines()[-1].count("too few") == 2 and Path("run.png").stat().st_size
+    assert "only with --calibrate" in command(*given, "--output", "other.json", status=1).err

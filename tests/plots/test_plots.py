@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from enterprise_npmv import FIVE_SIGMA, EmpiricalNull, Hypotheses, OptimalStatistic, plots
+from enterprise_npmv import FIVE_SIGMA, CalibratedForecast, EmpiricalNull, Hypotheses, OptimalStatistic, plots
 from enterprise_npmv.theory import RocCurve
 
 # NP for C = 2N in four dimensions is a plain χ² with four degrees of freedom.
@@ -144,3 +144,40 @@ def test_a_plot_says_when_the_noise_model_does_not_fit(small, stat, log10_A, fit
     plots.plot_spectrum(stat.spectrum(params), panels[4])
     for ax in panels:
         assert any("does not fit" in text for text in {*texts(ax), ax.get_legend().get_title().get_text()}) != fits
+
+
+def test_a_forecast_with_equal_weights_draws_the_gaussian_roc_only_as_far_as_its_replicas_reach(ax):
+    scores = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
+    sigmas = np.linspace(-3, 6, 37)
+    outlook = CalibratedForecast(
+        settings={},
+        statistics=["dfcc", "npmv"],
+        held=[],
+        replica_sigmas=np.column_stack([scores, scores]),
+        replica_noise=np.zeros((4000, 2)),
+        log_weights=np.zeros(4000),
+        log_ratios=0.5 * scores - 0.125,  # the signal shifts the score by a half
+        known_faps=stats.norm.sf(sigmas),
+        known_detection_probabilities=stats.norm.sf(sigmas[:, None] - [1, 2]),
+    )
+    fitted, known = (line.get_xydata().T for line in plots.plot_forecast(outlook, ax).lines[:2])
+    shown = np.isfinite(fitted[1])
+    assert shown[fitted[0] > 0.01].all() and not shown[fitted[0] < 1e-3].any()
+    assert_allclose(fitted[1][shown], stats.norm.sf(stats.norm.isf(fitted[0][shown]) - 0.5), rtol=0.03)
+    assert_allclose(known[1], stats.norm.sf(stats.norm.isf(known[0]) - 1), rtol=1e-6)
+
+    fitted, known = (line.get_xydata().T for line in plots.plot_forecast_gain(outlook, Figure().subplots()).lines[:2])
+    thresholds = stats.norm.isf(known[0])
+    assert_allclose(known[1] + 1, stats.norm.sf(thresholds - 2) / stats.norm.sf(thresholds - 1), rtol=1e-6)
+    assert_allclose(fitted[1][shown], 0, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:too few replicas")
+def test_a_bound_is_an_arrow_inside_the_axes_towards_the_true_value(stat, chain):
+    found = stat.detect_calibrated(chain.raw, N=2, seed=0, progress=False)
+    for draw, height, side in ((plots.plot_replicas, found.p_value, -1), (plots.plot_calibration, found.sigma, 1)):
+        ax = draw(found, plots.new_figure().axes[0])
+        ax.figure.draw_without_rendering()
+        (arrow,) = ax.texts
+        assert arrow.xy == (found.mean_sigma, height) and np.sign(arrow.xyann[1]) == side and not ax.containers
+        assert any(text.startswith("95% bound") for text in texts(ax)) and ax.get_ylim()[0] < height < ax.get_ylim()[1]

@@ -16,9 +16,11 @@ from ..posterior import DEFAULT_ROWS, ChainRun, chain_run
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_array(parser)
     flags.add_source(parser)
-    add = flags.add_test(parser, "npmv and dfcc").add_argument
+    test = flags.add_test(parser, "npmv and dfcc")
+    add = test.add_argument
     calibrate = "give a true false-alarm probability, from N replicas of the data (default: 1000)"
     add("--calibrate", type=int, nargs="?", const=1000, metavar="N", help=calibrate)
+    flags.add_sigma_error(test)
     add("--null", choices=("curn", "no_gwb"), default="curn", help="default: curn")
     add("--rtol", type=float, help="the p-value's accuracy (default: 1e-6, over a chain 1e-3)")
     add("--fap", type=float, metavar="P", help="the false-alarm probability that NPCC is tuned to and plots mark")
@@ -28,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     options = {"null": args.null, "fap": args.fap or npmv.FIVE_SIGMA} | flags.given(args, ["rtol"])
+    if args.calibrate is None:
+        flags.refuse(args, ["sigma_error"], "only with --calibrate [N], where N is then the most replicas to make")
     if args.params is not None:
         return _at_fixed_parameters(args, options)
     return _marginalized(args, options) if args.calibrate is None else _calibrated(args)
@@ -69,11 +73,9 @@ def _calibrated(args: argparse.Namespace) -> Report:
     flags.refuse(args, ("rtol", "fap"), "not for --calibrate, which sets its own")
     if args.chain:
         flags.refuse(args, ["draws"], "not for --calibrate N with --chain, which tests as many draws as replicas")
+    flags.check_calibrate(args)
     options: dict[str, Any] = {"N": args.calibrate, "statistic": flags.statistics_of(args)}
-    if "npcc" in options["statistic"]:
-        raise ValueError("--statistic npcc is too slow for --calibrate, as every draw of every replica needs a search")
-    if args.null != "curn":
-        raise ValueError("--calibrate draws its replicas under the CURN null; leave out --null")
+    options["sigma_error"] = args.sigma_error
     with chain_run(args, args.draws or DEFAULT_ROWS) as over:
         results = over.setup.stat.detect_calibrated(over.chain, **options, **over.options)
     first = next(iter(results.values()))
@@ -84,7 +86,7 @@ def _calibrated(args: argparse.Namespace) -> Report:
     if first.held:
         lines.append(f"  not refitted, but kept at the drawn row's values: {listing(first.held, 3)}")
     if any(result.is_upper_limit for result in results.values()):
-        lines.append("  too few replicas reach the observed value for more than a bound; raise --calibrate N")
+        lines.append("  too few replicas reach the observed value for more than a 95% bound; raise --calibrate N")
     text = "\n".join([*lines, "", with_fit(header, rows, first.fit)])
     panels = [partial(plots.plot_replicas, results), partial(plots.plot_calibration, results)]
     content = _content(args, over, results, first.marginalized)

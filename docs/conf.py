@@ -1,10 +1,13 @@
 """The site of `make docs`. Its source folder is the repository's top, so that links work there as in the files."""
 
+import logging
 import re
 import shutil
 from pathlib import Path
 
 from enterprise_npmv import __version__
+
+logging.getLogger("enterprise.pulsar").setLevel(logging.ERROR)  # it reports timing packages that the site does not need
 
 project = "enterprise_npmv"
 release = __version__
@@ -21,7 +24,7 @@ autodoc_default_options = {"members": True, "inherited-members": "dict, tuple, B
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # the usual style garbles several names on one line
 napoleon_use_param = False
 napoleon_use_rtype = False
 add_module_names = False

@@ -19,13 +19,20 @@ if TYPE_CHECKING:
     from .pta.parameters.matching import ValueMatch, match_values
     from .results.base import Results
     from .results.calibrated import CalibratedDetection
-    from .results.correlations import BinnedCorrelations, PatternFit, Spectrum
+    from .results.correlations import (
+        BinnedCorrelations,
+        MarginalizedBins,
+        MarginalizedFit,
+        MarginalizedSpectrum,
+        PatternFit,
+        Spectrum,
+    )
     from .results.empirical import EmpiricalNull
     from .results.evidence import BayesFactor
     from .results.forecast import CalibratedForecast, Estimate
+    from .results.growth import Growth
     from .results.loading import load_results
     from .results.marginalized import MarginalizedDetection
-    from .results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
     from .results.pairs import Pairs
     from .runs.checkpoint import checkpoint_seed
     from .simulate import SimulatedArray, simulate_array
@@ -46,6 +53,7 @@ __all__ = [
     "Estimate",
     "GeneralizedChi2",
     "GoodnessOfFit",
+    "Growth",
     "Hypotheses",
     "MarginalizedBins",
     "MarginalizedDetection",
@@ -81,12 +89,19 @@ _HOMES = {
     "inference.detection_statistic": ("DetectionStatistic",),
     "results.base": ("Results",),
     "results.calibrated": ("CalibratedDetection",),
-    "results.correlations": ("BinnedCorrelations", "PatternFit", "Spectrum"),
+    "results.correlations": (
+        "BinnedCorrelations",
+        "MarginalizedBins",
+        "MarginalizedFit",
+        "MarginalizedSpectrum",
+        "PatternFit",
+        "Spectrum",
+    ),
     "results.empirical": ("EmpiricalNull",),
     "results.evidence": ("BayesFactor",),
+    "results.growth": ("Growth",),
     "results.loading": ("load_results",),
     "results.marginalized": ("MarginalizedDetection",),
-    "results.marginalized_correlations": ("MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"),
     "results.pairs": ("Pairs",),
     "inference.statistic": ("NPMVStatistic", "OptimalStatistic"),
     "io.chains": ("Chain", "read_chain"),

@@ -7,9 +7,9 @@ import pytest
 
 import enterprise_npmv
 from enterprise_npmv import chi2, figures, plots, theory
-from enterprise_npmv.results import correlations, marginalized_correlations, pairs
+from enterprise_npmv.results import correlations, pairs
 
-MODULES = enterprise_npmv, chi2, theory, plots, figures, correlations, marginalized_correlations, pairs
+MODULES = enterprise_npmv, chi2, theory, plots, figures, correlations, pairs
 PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__ if name != "CorrelationResult"}
 CLASSES = {name: kind for name, kind in PUBLIC.items() if inspect.isclass(kind)}
 MEMBERS = {

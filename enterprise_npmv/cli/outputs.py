@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -21,7 +19,6 @@ __all__ = [
     "COLUMNS",
     "Panel",
     "Report",
-    "default_bins",
     "detection_panels",
     "files_of",
     "fit_ratio",
@@ -34,7 +31,6 @@ __all__ = [
 COLUMNS = ["statistic", "value", "p-value", "sigma"]
 
 _NULLS = {"curn": "CURN null", "no_gwb": "no-GWB null"}
-_MOST_BINS = 15  # as NANOGrav's figure for 67 pulsars has
 _NAMED_PULSARS = 3
 
 Panel = Callable[[Any], Any]
@@ -125,15 +121,6 @@ def fit_ratio(fit: npmv.GoodnessOfFit) -> str:
     return f"{fit.ratio:.3g}" + ("" if fit.passed else " FAILED")
 
 
-def default_bins(stat: npmv.OptimalStatistic) -> int:
-    """Return about as many bins as each has pairs, or fewer where pairs share their angle."""
-    for bins in range(min(_MOST_BINS, round(math.comb(len(stat.psrlocs), 2) ** 0.5)), 1, -1):
-        with suppress(ValueError):
-            stat.check_correlations(bins=bins, pair_covariance=False)
-            return bins
-    return 1
-
-
 def detection_panels(
     stat: npmv.OptimalStatistic, params: dict[str, Any], tests: Sequence[npmv.Detection], null: str, fap: float
 ) -> list[Panel]:
@@ -145,7 +132,7 @@ def detection_panels(
     # Past the covariance's size limit the pairs are taken as independent, which the panel then says.
     count = len(stat.psrlocs)
     pairs = stat.pairs(params, max_pulsars=count)
-    binned = pairs.binned(default_bins(stat), pair_covariance=count <= MAX_PULSARS)
+    binned = pairs.binned(stat.suggest_correlations()["bins"], pair_covariance=count <= MAX_PULSARS)
     return [*nulls, partial(plots.plot_binned, binned)]
 
 

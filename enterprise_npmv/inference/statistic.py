@@ -20,24 +20,25 @@ from ..io.chains import Burn, Chain
 from ..pairs.patterns import Patterns
 from ..pta.reduction.sampled import unsampleable
 from ..pta.reduction.time_domain import Simulator
+from ..pta.signals.common import pulsars_for
 from ..results.base import Results, one_or_several
 from ..results.calibrated import CalibratedDetection
-from ..results.correlations import Spectrum
+from ..results.correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum, Spectrum
 from ..results.empirical import EmpiricalNull
 from ..results.evidence import BayesFactor
 from ..results.forecast import CalibratedForecast
+from ..results.growth import Growth
 from ..results.marginalized import MarginalizedDetection
-from ..results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
 from ..results.pairs import Pairs
 from ..runs.runner import Runner
 from ..theory.correlations import separations
 from ..theory.forecast import Forecast
 from ..theory.hypotheses import Hypotheses
 from ..theory.results import FIVE_SIGMA, Detection
-from ..workflows import correlate, detect, empirical, evidence, sample
-from ..workflows.replicas import calibrate, forecast
+from ..workflows import correlate, detect, empirical, evidence, growth, sample
 from ..workflows.chain_rows import Selection
 from ..workflows.correlate import Request
+from ..workflows.replicas import calibrate, forecast
 from .compatible import CompatibleStatistic
 
 __all__ = ["NPMVStatistic", "OptimalStatistic"]
@@ -78,6 +79,10 @@ class _EmpiricalOptions(_RunOptions, total=False):
     distinct: bool
     phases: ArrayLike | None
     positions: ArrayLike | None
+
+
+class _GrowthOptions(_RunOptions, total=False):
+    min_years: float
 
 
 class _CheckOptions(TypedDict, total=False):
@@ -519,6 +524,71 @@ class OptimalStatistic(CompatibleStatistic):
         """
         selection = Selection(chain, param_names, N, rows, burn, nmodel, seed)
         return evidence.bayes_factor(self._sized(), selection, Runner(executor, checkpoint, progress))
+
+    @overload
+    def growth(
+        self,
+        params: Params,
+        dates: int | ArrayLike = ...,
+        *,
+        statistic: str | None = None,
+        **options: Unpack[_GrowthOptions],
+    ) -> Growth: ...
+
+    @overload
+    def growth(
+        self, params: Params, dates: int | ArrayLike = ..., *, statistic: Several, **options: Unpack[_GrowthOptions]
+    ) -> Results[Growth]: ...
+
+    def growth(
+        self,
+        params: Params,
+        dates: int | ArrayLike = 10,
+        *,
+        statistic: str | Sequence[str] | None = None,
+        min_years: float = 3,
+        executor: Executor | None = None,
+        checkpoint: File = None,
+        progress: bool = True,
+    ) -> Growth | Results[Growth]:
+        """Run `detect` on the TOAs up to each of several dates, and find the σ that the model expects there.
+
+        Every date has the noise of `params` and the whole data set's frequencies. The timing models are fitted anew.
+
+        Parameters
+        ----------
+        params : dict
+            A value for every sampled parameter, such as the whole data set's best fit.
+        dates : int or list of float
+            As MJD; or how many, in equal steps that end at the last TOA.
+        statistic : str or list of str, optional
+            By default the object's own. NPCC is too slow for this.
+        min_years : float
+            A pulsar is left out until its TOAs span this long.
+        executor, checkpoint, progress
+            As for `detect_marginalized`.
+
+        Returns
+        -------
+        Growth
+            Or, for a list of statistics, `Results` with one for each name.
+
+        Warns
+        -----
+        ModelFitWarning
+            If the noise model does not fit the whole data set.
+
+        Examples
+        --------
+        >>> grown = stat.growth(chain.best_fit())
+        >>> grown.sigmas, grown.expected_sigmas
+        """
+        asked = self._asked(statistic)
+        analysis = self._sized()
+        toas = [psr.toas for psr in pulsars_for(self.pta, self._psrs)]
+        runner = Runner(executor, checkpoint, progress)
+        found = growth.growth(analysis, toas, params, dates, min_years, statistic_names(asked), runner)
+        return one_or_several(found, asked)
 
     def goodness_of_fit(self, params: Params) -> GoodnessOfFit:
         """Compare the power in the data with what the model expects, in the modes that the statistic uses.
@@ -1061,6 +1131,22 @@ class OptimalStatistic(CompatibleStatistic):
         runner = Runner(executor, checkpoint, progress)
         request = Request(pair_covariance, max_pulsars, bins, fits, spectrum, narrowband)
         return Results(correlate.correlate(self._analysis(), selection, runner, request))
+
+    def suggest_correlations(self) -> dict[str, Any]:
+        """Return the bins and the fits that suit this array, as arguments of `correlations_marginalized`.
+
+        Returns
+        -------
+        dict
+            "bins" is the square root of the number of pairs, up to 15. "fits" has "amplitude" for the statistic's
+            pattern, "patterns" for monopole, dipole and Hellings-Downs if the pairs can tell them apart, and
+            "legendre" up to degree 5, or as far as the pairs determine it.
+
+        Examples
+        --------
+        >>> stat.correlations_marginalized("chain", **stat.suggest_correlations(), N=100)
+        """
+        return correlate.suggestion(self._analysis())
 
     def check_correlations(
         self,

@@ -4,6 +4,7 @@ from .calibration import plot_calibration, plot_replicas
 from .correlations import plot_binned, plot_correlations, plot_legendre
 from .evidence import plot_dropout, plot_posterior
 from .figure import new_figure
+from .growth import plot_growth
 from .marginalized import plot_marginalized_p_values, plot_marginalized_values
 from .null import plot_null
 from .roc import plot_forecast, plot_forecast_gain, plot_roc, plot_roc_ratio
@@ -17,6 +18,7 @@ __all__ = [
     "plot_dropout",
     "plot_forecast",
     "plot_forecast_gain",
+    "plot_growth",
     "plot_legendre",
     "plot_marginalized_p_values",
     "plot_marginalized_values",

@@ -6,12 +6,19 @@ from typing import Any, TypeAlias, get_args
 from ..io.results import read_results
 from .base import Results
 from .calibrated import CalibratedDetection
-from .correlations import BinnedCorrelations, PatternFit, Spectrum
+from .correlations import (
+    BinnedCorrelations,
+    MarginalizedBins,
+    MarginalizedFit,
+    MarginalizedSpectrum,
+    PatternFit,
+    Spectrum,
+)
 from .empirical import EmpiricalNull
 from .evidence import BayesFactor
 from .forecast import CalibratedForecast
+from .growth import Growth
 from .marginalized import MarginalizedDetection
-from .marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
 
 __all__ = ["load_results"]
 
@@ -21,6 +28,7 @@ Saved: TypeAlias = (
     | CalibratedForecast
     | BayesFactor
     | EmpiricalNull
+    | Growth
     | PatternFit
     | BinnedCorrelations
     | Spectrum

@@ -1,6 +1,7 @@
 """Pair correlations, their fits, bins and spectrum: at fixed parameters, and over the rows of a chain."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,8 +27,7 @@ from ..pairs.measures import (
 )
 from ..pairs.patterns import Patterns, pattern_design, pattern_label
 from ..pta.parameters.values import Values
-from ..results.correlations import Spectrum
-from ..results.marginalized_correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum
+from ..results.correlations import MarginalizedBins, MarginalizedFit, MarginalizedSpectrum, Spectrum
 from ..results.pairs import Pairs
 from ..results.settings import recorded_params
 from ..runs.checkpoint import stored_settings
@@ -36,7 +36,12 @@ from ..runs.threads import single_blas_thread
 from .chain_rows import ChosenRows, Selection, choose_rows
 from .over_chain import Measure, over_chain
 
-__all__ = ["Request", "correlate", "has_spectrum", "pair_parts", "pairs", "spectrum"]
+__all__ = ["Request", "correlate", "has_spectrum", "pair_parts", "pairs", "spectrum", "suggestion"]
+
+_MOST_BINS = 15  # as NANOGrav's figure for 67 pulsars has
+_PATTERNS = ("monopole", "dipole", "hd")
+_DEGREE = 5  # as published figures show; Hellings-Downs has little beyond it
+_MAX_CONDITION = 100  # of the polynomials at the pairs' angles; beyond it, the errors dwarf any coefficient
 
 
 class Request(NamedTuple):
@@ -108,6 +113,35 @@ def pair_parts(analysis: Analysis, request: Request) -> dict[str, _Part]:
 
 def has_spectrum(analysis: Analysis) -> bool:
     return bool(analysis.model.is_fourier and analysis.model.background.is_aligned)
+
+
+def suggestion(analysis: Analysis) -> dict[str, Any]:
+    """Return the bins and the fits that this array's pairs can determine."""
+    positions = analysis.positions
+    cosines = (positions @ positions.T)[np.triu_indices(len(positions), 1)]
+    fits: dict[str, Patterns] = {"amplitude": [analysis.pattern]}
+    with suppress(ValueError):  # the pairs cannot tell the three apart
+        pattern_design(_PATTERNS, positions)
+        fits["patterns"] = list(_PATTERNS)
+    fits["legendre"] = [f"legendre_{degree}" for degree in range(_suitable_degree(cosines) + 1)]
+    return {"bins": _suitable_bins(analysis, cosines.size), "fits": fits}
+
+
+def _suitable_bins(analysis: Analysis, pair_count: int) -> int:
+    """Return about as many bins as each has pairs, or fewer where pairs share their angle."""
+    for bins in range(min(_MOST_BINS, round(pair_count**0.5)), 1, -1):
+        with suppress(ValueError):
+            _bins_part(analysis, bins, False)
+            return bins
+    return 1
+
+
+def _suitable_degree(cosines: Array) -> int:
+    """Return the highest degree whose Legendre polynomials the pairs' angles tell apart with a pair to spare."""
+    for degree in range(min(_DEGREE, cosines.size - 2), 0, -1):
+        if np.linalg.cond(np.polynomial.legendre.legvander(cosines, degree)) < _MAX_CONDITION:
+            return degree
+    return 0
 
 
 def _results(chosen: ChosenRows, runner: Runner, parts: Mapping[str, _Part]) -> dict[str, Any]:

@@ -80,12 +80,13 @@ def test_sigma_error_reaches_the_calibration_and_is_refused_without_one(command,
 
 
 def test_roc_with_fitted_noise_prints_only_what_its_replicas_can_tell(command, report):
-    given = "roc", *TWO, *SHAPE[:4], "--params", "params.json"
-    run = "--calibrate", 150, "--checkpoint", "run.jsonl"
-    (point,) = report(*given, *run, "--fap", 0.3, "--seed", 0, "--output", "run.json")["statistics"]["npmv"]
+    Path("loud.json").write_text(json.dumps({"gw_log10_A": -14.0}))
+    given = "roc", *TWO, "--gw-frequencies", 5, "--red-frequencies", 0, "--params", "loud.json"
+    run = "--calibrate", 60, "--checkpoint", "run.jsonl"
+    (point,) = report(*given, *run, "--fap", 0.05, "--seed", 0, "--output", "run.json")["statistics"]["npmv"]
     saved = load_results("run.json")
-    assert point["gain"] == saved.gain("npmv", 0.3)._asdict() and saved.log_weights.size == 150
-    known = report(*given, "--fap", 0.3)["statistics"]["npmv"]["detection_probability"]
+    assert point["gain"] == saved.gain("npmv", 0.05)._asdict() and saved.log_weights.size == 60
+    known = report(*given, "--fap", 0.05)["statistics"]["npmv"]["detection_probability"]
     assert point["known_noise"]["detection_probability"] == pytest.approx(known)
 
     printed = command(*given, *run, "--fap", 1e-30, "--plot", "run.png")

@@ -13,14 +13,11 @@ import enterprise_npmv as npmv
 from ..._validation import MAX_PULSARS, check_count
 from .. import flags, inputs
 from ..destinations import check_files, checkpoint_kind
-from ..outputs import Report, default_bins, fit_ratio, report_on, table
+from ..outputs import Report, fit_ratio, report_on, table
 from ..posterior import chain_run
 
 _DRAWS = 100  # the error of their mean is a tenth of the spread between draws, and each costs a pair covariance
-_PATTERNS = ["monopole", "dipole", "hd"]
-_DEGREE = 5  # as published figures show; Hellings-Downs has little beyond it
 _MAX_DEGREE = 100
-_MAX_CONDITION = 100  # of the polynomials at the pairs' angles; beyond it, the errors dwarf any coefficient
 _FIT_TITLES = {"amplitude": "Amplitude, where 1 is the model's", "patterns": "Joint fit", "legendre": "Legendre fit"}
 # Release 0.1 kept a checkpoint for each of these beside that of the bins, and named any of them to resume from.
 _BINS_ALONE = "binned_correlations"
@@ -104,19 +101,17 @@ def _request(args: argparse.Namespace, setup: inputs.Setup) -> dict[str, Any]:
     stat = setup.stat
     count = len(stat.psrlocs)
     pairs = count * (count - 1) // 2
+    suggested = stat.suggest_correlations()
+    bins = suggested["bins"]
+    degree = len(suggested["fits"]["legendre"]) - 1
     if checkpoint_kind(args.checkpoint) == _BINS_ALONE:  # a run resumes with the defaults that it began with
-        bins, degree = min(15, pairs), min(_DEGREE, pairs - 1)
-    else:
-        bins, degree = default_bins(stat), _default_degree(stat)
+        bins, degree = min(15, pairs), min(5, pairs - 1)
     if args.legendre is not None:
         degree = check_count(args.legendre, "--legendre", 0, _MAX_DEGREE)
-    fits = {"amplitude": [args.orf], "patterns": args.pattern or _PATTERNS}
+    fits = {"amplitude": [args.orf]}
+    if patterns := args.pattern or suggested["fits"].get("patterns"):
+        fits["patterns"] = patterns
     fits["legendre"] = [f"legendre_{order}" for order in range(degree + 1)]
-    if not args.pattern:
-        try:
-            stat.check_correlations(bins=None, fits={"patterns": _PATTERNS}, pair_covariance=False)
-        except ValueError:  # the pairs cannot tell the three apart
-            del fits["patterns"]
     limit = MAX_PULSARS if args.max_pulsars is None else check_count(args.max_pulsars, "--max-pulsars", 2)
     request: dict[str, Any] = {"bins": bins if args.bins is None else _in_radians(args.bins), "fits": fits}
     request |= {
@@ -125,18 +120,6 @@ def _request(args: argparse.Namespace, setup: inputs.Setup) -> dict[str, Any]:
     }
     stat.check_correlations(**request)
     return request
-
-
-def _default_degree(stat: npmv.OptimalStatistic) -> int:
-    """Return the highest degree whose Legendre polynomials the pairs' angles tell apart with a pair to spare."""
-    import numpy as np
-
-    positions = np.array(stat.psrlocs)
-    cosines = (positions @ positions.T)[np.triu_indices(len(positions), 1)]
-    for degree in range(min(_DEGREE, cosines.size - 2), 0, -1):
-        if np.linalg.cond(np.polynomial.legendre.legvander(cosines, degree)) < _MAX_CONDITION:
-            return degree
-    return 0
 
 
 def _count_or_edges(text: str) -> int | list[float]:

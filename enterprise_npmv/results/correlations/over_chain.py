@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from scipy import special
 
-from .._types import Array
-from .correlations import BinnedCorrelations, PatternFit, Spectrum
+from ..._types import Array
+from .at_params import BinnedCorrelations, PatternFit, Spectrum
 
 __all__ = ["MarginalizedBins", "MarginalizedFit", "MarginalizedSpectrum"]
 

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from scipy import special
 
-from .._types import Array
-from .._validation import listing
-from .base import ADDED_FIELDS, SavedResult, stored_numbers
+from ..._types import Array
+from ..._validation import listing
+from ..base import ADDED_FIELDS, SavedResult, stored_numbers
 
 __all__ = ["BinnedCorrelations", "CorrelationResult", "PatternFit", "Spectrum"]
 

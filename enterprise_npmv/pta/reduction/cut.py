@@ -1,0 +1,49 @@
+"""X and Z of the TOAs up to a date, under the whole data set's model: its bases lose rows and keep their columns."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._types import Array
+from ..algebra.conditioning import marginalize_targets
+from ..algebra.elimination import FixedNoise
+from ..algebra.products import Products
+from ..algebra.white import WhiteNoise
+from ..parameters.values import Values
+from ..signals.white import BasisEcorr, is_basis_ecorr
+from .array import ArrayModel
+from .pulsar import PulsarModel
+
+__all__ = ["cut_products"]
+
+
+def cut_products(model: ArrayModel, values: Values, kept: Mapping[int, Array]) -> Products:
+    """Return the products under the CURN null. `kept` has a mask of TOAs by pulsar, and the others' products are 0."""
+    prior = model.background.prior(values)
+    count = model.frequencies.size
+    own = np.zeros((len(model.pulsars), count, count + 1))
+    for row, mask in kept.items():
+        own[row] = _without_common(model.pulsars[row], values, mask)
+    X, Z = prior.add_dense_part(*marginalize_targets(own, prior.diagonal_part(True)), True)
+    return prior.products(X[:, :, 0], Z)
+
+
+def _without_common(pulsar: PulsarModel, values: Values, kept: Array) -> Array:
+    """Return FᵀP⁻¹[F, r] of the kept TOAs, where P has all but the common process, whose basis is F."""
+    signals = pulsar.signals
+    white = signals.white_noise(values)
+    for ecorr in map(BasisEcorr, filter(is_basis_ecorr, pulsar.noise)):
+        white = white.with_epochs(ecorr.epochs, ecorr.jitters(values))
+    # Without the SVD, a timing parameter that only later TOAs have is a column of exact zeros, and is dropped.
+    basis, variances = signals.joined([own for own in pulsar.noise if not is_basis_ecorr(own)], values, skip_svd=True)
+    noise = FixedNoise(_CutNoise(white, kept), basis[kept], variances)
+    columns = np.column_stack([pulsar.targets[0].basis(values), signals.residuals - signals.delay(values)])
+    return noise.project(np.ascontiguousarray(columns[kept])).gram[:-1]
+
+
+class _CutNoise(WhiteNoise):
+    """The white noise of some of the TOAs."""
+
+    def __init__(self, whole: WhiteNoise, kept: Array) -> None:
+        places = np.cumsum(kept) - 1
+        super().__init__(whole.variances[kept], [places[epoch[kept[epoch]]] for epoch in whole._epochs], whole._jitters)

@@ -3,6 +3,9 @@
 A reversible sweep of the CURN sampler is a proposal that needs only the change in Λ to be accepted or not. The steps
 use a rough Λ. Every few steps, their whole move is accepted or not by the change in the true Λ over the rough one,
 which makes the walk exact (Liu 2001, surrogate transitions).
+
+A whole sweep all but forgets where it began. From a large Λ it would rarely be accepted, and the walk would stick
+there. So the warm-up shortens the sweeps to a `stride`, the share of their Metropolis steps that they take.
 """
 
 import math
@@ -21,6 +24,8 @@ __all__ = ["Walk", "Walker"]
 
 _STEPS_A_DRAW = 8  # a third of the autocorrelation time of ln Λ on 60 pulsars
 _WARM_UP = 0.25  # steps before the first draw, as a share of those after it
+_ACCEPTANCE = 0.5  # for a Gaussian ln Λ with a spread of 1.4 to 3.5, the walk is quickest at 0.35 to 0.55
+_SHORTEST_STRIDE = 0.01
 
 
 class Walk(NamedTuple):
@@ -53,11 +58,13 @@ class Walker:
     def __call__(self, start: tuple[int, Array]) -> Walk:
         number, theta = start
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
-        state = self._advance(self._state(theta), math.ceil(_WARM_UP * _STEPS_A_DRAW * self.draws), rng)
+        state, stride = self._warm_up(self._state(theta), rng)
         ratios = log_ratios(state.modes)
         walk = self.blank()
         for draw in range(self.draws):
-            moved = self._advance(state, _STEPS_A_DRAW, rng)
+            moved = state
+            for _ in range(_STEPS_A_DRAW):
+                moved, _ = self._step(moved, stride, rng)
             if moved is not state:
                 moved_ratios = log_ratios(moved.modes)
                 if _accepts((moved_ratios[0] - moved.rough) - (ratios[0] - state.rough), rng):
@@ -66,14 +73,21 @@ class Walker:
             walk.log_ratios[draw] = ratios
         return walk
 
-    def _advance(self, state: _State, steps: int, rng: np.random.Generator) -> _State:
-        """Take Metropolis steps on the CURN posterior times the rough Λ."""
-        for _ in range(steps):
-            (theta,) = self.sampler.run(state.theta, self.data, 1, 1, self.tuning, rng, reversible=True)
-            proposal = self._state(theta)
-            if _accepts(proposal.rough - state.rough, rng):
-                state = proposal
-        return state
+    def _warm_up(self, state: _State, rng: np.random.Generator) -> tuple[_State, float]:
+        """Move away from the start, and find the stride at which enough steps are accepted (Robbins and Monro)."""
+        stride = 1.0
+        for step in range(math.ceil(_WARM_UP * _STEPS_A_DRAW * self.draws)):
+            state, chance = self._step(state, stride, rng)
+            stride *= math.exp(2 * (chance - _ACCEPTANCE) / math.sqrt(1 + step))
+            stride = min(max(stride, _SHORTEST_STRIDE), 1)
+        return state, stride
+
+    def _step(self, state: _State, stride: float, rng: np.random.Generator) -> tuple[_State, float]:
+        """Take a Metropolis step on the CURN posterior times the rough Λ. Also return its chance of acceptance."""
+        (theta,) = self.sampler.run(state.theta, self.data, 1, 1, self.tuning, rng, reversible=True, stride=stride)
+        proposal = self._state(theta)
+        change = proposal.rough - state.rough
+        return proposal if _accepts(change, rng) else state, math.exp(min(change, 0))
 
     def _state(self, theta: Array) -> _State:
         modes = self.sampler.array.modes(theta, self.data)

@@ -55,15 +55,17 @@ class Sampler:
         rng: Generator,
         *,
         reversible: bool = False,
+        stride: float = 1.0,
     ) -> Array:
         """Return `draws` states, `spacing` sweeps apart, that follow `theta`.
 
         If `reversible`, each sweep takes its stages forwards or backwards at random. The move from one state to the
-        next then obeys detailed balance, and can serve as a proposal for another posterior.
+        next then obeys detailed balance, and can serve as a proposal for another posterior. A `stride` below 1 takes
+        only that share of the Metropolis steps, for a shorter move.
         """
         theta, data = self.array.checked(theta, data)
         states = np.empty((draws, theta.size))
-        stages = [(stage, *stage.prepare(data, tuning)) for stage in self._stages]
+        stages = [(stage, *stage.prepare(data, tuning, stride)) for stage in self._stages]
         for state in states:
             for _ in range(spacing):
                 known = np.full(len(self.array.grams), np.nan)
@@ -116,7 +118,7 @@ class _Stage:
         self._surrogate = Surrogate(self._likelihood, self._guided, self._archive)
         self._callback = Callback(self._answer)
 
-    def prepare(self, data: Array, tuning: Tuning) -> tuple[Proposals, Surrogates]:
+    def prepare(self, data: Array, tuning: Tuning, stride: float) -> tuple[Proposals, Surrogates]:
         """Return what the steps need of these data and this tuning."""
         if not np.array_equal(tuning.archive, self._archive):
             archive = np.array(tuning.archive, float, order="C")
@@ -125,7 +127,7 @@ class _Stage:
         blocks = self._blocks
         slowest = np.maximum.reduceat(tuning.steps[blocks.parameters], blocks.edges[:-1])
         proposals = Proposals(
-            steps=np.maximum(slowest * np.diff(blocks.edges), self._fewest_steps),
+            steps=stride * np.maximum(slowest * np.diff(blocks.edges), self._fewest_steps),
             archive=self._archive,
             start=np.array(self._priors.start, float),
             stop=np.array(self._priors.stop, float),

@@ -6,6 +6,7 @@ chance to pass. A replica mixes such choices for several levels, and its weight 
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,19 +14,29 @@ from scipy import special
 from ..._types import Array
 from .tilts import Candidates
 
-__all__ = ["Aim"]
+__all__ = ["Aim", "Goal", "chances"]
 
 _REFIT_GAIN = 1.2  # the calibrated σ over the mean σ of the draws, about
-_MAIN_SHARE = 0.8  # of a calibration's replicas; the others make a ladder down to the null, which bounds the weights
-_LADDER = (0.85, 0.7, 0.45)  # of the calibrated σ that is aimed at
-_NULL_SHARE = 0.08
+# Fractions of the calibrated σ that is aimed at, with their shares. The ladder down to the null bounds the weights.
+_LADDER = ((1.0, 0.76), (0.85, 0.04), (0.7, 0.04), (0.45, 0.04))
+_NULL_SHARE = 0.1
 # A forecast's thresholds in σ, with their shares under the null and under the signal. The deepest needs the most.
-_FORECAST = ((2.0, 0.03, 0.02), (3.0, 0.13, 0.12), (4.0, 0.1, 0.07), (5.0, 0.21, 0.15))
-_SIGNAL_SHARE = 0.14
-_CAUTION = 1.25  # times the guess's measured scatter, since too narrow a choice gives heavy weights and too wide none
+_FORECAST = ((2.0, 0.04, 0.03), (3.0, 0.13, 0.13), (4.0, 0.07, 0.06), (5.0, 0.13, 0.15))
+_FORECAST_BULK = (0.04, 0.22)  # the shares of plain null and plain signal data
 _PRIOR_COUNT = 4  # replicas that the first scatter is worth
 _FIRST_SCATTER = 0.3  # measured on NANOGrav-like arrays
+_TOLERABLE_SPREAD = 2.0  # the factor by which the guess's errors may raise the mean square weight, for each finalist
+_MOST_FINALISTS = 6
 _LEVELS = np.linspace(-4, 14, 73)  # mean σs, between which a tail is interpolated
+
+
+class Goal(NamedTuple):
+    """A `level` of one statistic's mean σ, under the null or the signal, and the log of what reaching it is worth."""
+
+    statistic: int
+    level: float
+    is_signal: bool
+    log_worth: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +44,14 @@ class Aim:
     """Where replicas should land: at each statistic's `observed` mean σ, but at most at the calibrated σ `reach`.
 
     Without `observed` they serve a forecast. A refit gives a statistic's guess plus `offsets`, give or take `scatters`.
+    So many `finalists` among the candidates get the first draws of a refit, and one of them gets the rest.
     """
 
     observed: Array | None
     reach: float
     offsets: Array
     scatters: Array
+    finalists: int = 1
 
     @classmethod
     def first(cls, observed: Array | None, statistics: int, replicas: int) -> "Aim":
@@ -57,32 +70,40 @@ class Aim:
         errors = np.where(upper, sigmas - guesses, np.nan)
         offsets = np.nanmean(errors, axis=0)
         squares = np.nansum((errors - offsets) ** 2, axis=0) + _PRIOR_COUNT * _FIRST_SCATTER**2
-        return replace(self, offsets=offsets, scatters=np.sqrt(squares / (upper.sum(axis=0) - 1 + _PRIOR_COUNT)))
+        scatters = np.sqrt(squares / (upper.sum(axis=0) - 1 + _PRIOR_COUNT))
+        # The tail falls by e over 1/(gain × depth) in the mean σ, so the scatter makes weights log-normal this widely.
+        log_spread = min(_REFIT_GAIN * self.depth * scatters.max(), 3) ** 2
+        finalists = int(np.clip(math.exp(log_spread) / _TOLERABLE_SPREAD, 1, _MOST_FINALISTS))
+        return replace(self, offsets=offsets, scatters=scatters, finalists=1 if self.observed is None else finalists)
 
-    def chances(self, candidates: Candidates, guesses: Array) -> Array:
-        """Return each candidate's chance to be chosen. `guesses` has a row for each statistic."""
-        each = [self._for_statistic(candidates, own, index) for index, own in enumerate(guesses)]
-        return np.mean(each, axis=0)
+    def goals(self, candidates: Candidates, expected: Array) -> list[Goal]:
+        """Return the levels to reach, by these candidates' `expected` mean σs, which have a row for each statistic."""
+        return [goal for index, own in enumerate(expected) for goal in self._goals(candidates, own, index)]
 
-    def _for_statistic(self, candidates: Candidates, guesses: Array, index: int) -> Array:
-        expected = guesses + self.offsets[index]
+    def _goals(self, candidates: Candidates, expected: Array, index: int) -> list[Goal]:
         scatter = self.scatters[index]
-        null, signal = candidates.null_weights, candidates.signal_weights
-        tail = special.ndtr((expected - _LEVELS[:, None]) / scatter) @ special.softmax(null)
+        tail = special.ndtr((expected - _LEVELS[:, None]) / scatter) @ special.softmax(candidates.log_weights)
         calibrated = -special.ndtri(tail.clip(1e-300, 1 - 1e-12))
 
-        def passing(log_weights: Array, sigma: float) -> Array:
-            level = np.interp(sigma, calibrated, _LEVELS)
-            return special.softmax(log_weights + special.log_ndtr((expected - level) / (_CAUTION * scatter)) / 2)
+        def goal(sigma: float, share: float, is_signal: bool = False) -> Goal:
+            level = float(np.interp(sigma, calibrated, _LEVELS, left=-np.inf))
+            log_weights = candidates.log_weights + is_signal * candidates.log_ratios
+            log_chance = special.logsumexp(log_weights + special.log_ndtr((expected - level) / scatter))
+            return Goal(index, level, is_signal, math.log(share) - log_chance)
 
         if self.observed is None:
-            assert signal is not None
-            chances = _SIGNAL_SHARE * special.softmax(signal)
-            for sigma, null_share, signal_share in _FORECAST:
-                chances += null_share * passing(null, sigma) + signal_share * passing(signal, sigma)
-            return chances + (1 - chances.sum()) * special.softmax(null)
-
+            steps = [(-np.inf, *_FORECAST_BULK), *_FORECAST]
+            return [goal(sigma, shares[is_signal], is_signal) for sigma, *shares in steps for is_signal in (False, True)]
         sigma = min(np.interp(self.observed[index], _LEVELS, calibrated), self.reach)
-        ladder = np.mean([passing(null, share * sigma) for share in _LADDER], axis=0)
-        rest = 1 - _MAIN_SHARE - _NULL_SHARE
-        return _MAIN_SHARE * passing(null, sigma) + rest * ladder + _NULL_SHARE * special.softmax(null)
+        return [goal(-np.inf, _NULL_SHARE), *(goal(fraction * sigma, share) for fraction, share in _LADDER)]
+
+
+def chances(goals: list[Goal], candidates: Candidates, expected: Array, scatters: Array) -> Array:
+    """Return each candidate's chance to be chosen, if its mean σs will be `expected`, give or take `scatters`."""
+    worths = [
+        goal.log_worth
+        + goal.is_signal * candidates.log_ratios
+        + special.log_ndtr((expected[goal.statistic] - goal.level) / scatters[goal.statistic]) / 2
+        for goal in goals
+    ]
+    return special.softmax(candidates.log_weights + special.logsumexp(worths, axis=0))

@@ -39,7 +39,7 @@ class Guess:
 
         responses = _responses(array, truth, modes, kept)
         common, own = (
-            np.array([_variances(array, responses, spectra(theta)) for theta in (truth, *refits)])
+            _variances(array, responses, [spectra(theta) for theta in (truth, *refits)])
             for spectra in (Spectra(array.common, array.edges), Spectra(array.noise, array.edges))
         )
         white = np.maximum(1 - common[0] - own[0], 0)
@@ -95,16 +95,15 @@ def _responses(array: ReducedArray, truth: Array, modes: Modes, kept: Array) -> 
     return responses
 
 
-def _variances(array: ReducedArray, responses: list[Array], prior: Covariance) -> Array:
-    """Return the variance that processes with this prior give each kept mode."""
-    parts = [
-        H**2 @ prior.variances[start:stop]
-        for H, start, stop in zip(responses, array.edges, array.edges[1:], strict=False)
-    ]
-    for term, matrix in prior.blocks:
-        H = responses[term.pulsar][:, term.columns]
-        parts[term.pulsar] += ((H @ matrix) * H).sum(axis=1)
-    return np.concatenate(parts)
+def _variances(array: ReducedArray, responses: list[Array], priors: list[Covariance]) -> Array:
+    """Return the variance that processes give each kept mode, with a row for each of their priors."""
+    columns = np.split(np.array([prior.variances for prior in priors]), array.edges[1:-1], axis=1)
+    parts = [own @ (H**2).T for H, own in zip(responses, columns, strict=True)]
+    for row, prior in enumerate(priors):
+        for term, matrix in prior.blocks:
+            H = responses[term.pulsar][:, term.columns]
+            parts[term.pulsar][row] += ((H @ matrix) * H).sum(axis=1)
+    return np.hstack(parts)
 
 
 def _common_grid(variances: Array, couplings: Array) -> Array:

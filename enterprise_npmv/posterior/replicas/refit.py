@@ -1,7 +1,7 @@
 """Fits the noise of a replica, and tests it at draws of its posterior, just as the data are tested."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,18 +10,17 @@ from numpy.random import Generator
 
 from ..._types import Array
 from ...pairs.draw import is_silent
-from ...shortcut import evaluate
+from ...shortcut.rough import rough_sigma
 from ..convergence import typical_time
 from ..sampler import Sampler
 from ..tuning import Tuning
 
-__all__ = ["Pilot", "Refit", "pilot"]
+__all__ = ["Pilot", "Refit", "mean_of", "pilot"]
 
 # The tail takes out what the noise of a replica's mean σ adds to the null. That is accurate while the noise is small.
 _FEWEST_DRAWS = 8
 _MOST_DRAWS = 64
 _NOISE_SHARE = 0.03  # of the null's variance
-_RTOL = 0.3  # a bound of 0.05σ at 5σ; the actual error is a tenth of that
 _PILOT_SWEEPS = 200
 _LONGEST_PILOT = 3000
 _PILOT_TIMES = 25  # the autocorrelation times that a pilot must span
@@ -50,25 +49,28 @@ class Refit:
     def step(self, sampler: Sampler, theta: Array, data: Array, rng: Generator) -> Array:
         return sampler.run(theta, data, 1, self.spacing, self.tuning, rng)[0] if theta.size else theta
 
-    def test(
+    def tests(
         self, sampler: Sampler, truth: Array, data: Array, names: Sequence[str], rng: Generator
-    ) -> tuple[Array, Array]:
-        """Return each statistic's mean σ over the draws, and the variance of that mean."""
+    ) -> Iterator[list[float]]:
+        """Yield each statistic's σ, draw after draw. With nothing to refit there is one draw."""
         theta = self.start(sampler, truth, data, rng)
-        sigmas: list[list[float]] = []
-        while True:
+        for _ in range(_MOST_DRAWS if theta.size else 1):
             theta = self.step(sampler, theta, data, rng)
             modes = sampler.array.modes(theta, data)
             silent = is_silent((modes.factor**2).sum(axis=(1, 2)))
-            sigmas.append([0.0 if silent else evaluate.detect(modes, name, _RTOL).sigma for name in names])
-            if not theta.size:
-                return np.array(sigmas[0]), np.zeros(len(names))
-            if len(sigmas) < _FEWEST_DRAWS:
-                continue
-            scatter = np.var(sigmas, axis=0, ddof=1)
-            # A draw's σ has unit variance under the null, and the mean has what the scatter leaves of that.
-            if len(sigmas) == _MOST_DRAWS or (scatter / len(sigmas) <= _NOISE_SHARE * (1 - scatter)).all():
-                return np.mean(sigmas, axis=0), scatter / len(sigmas)
+            yield [0.0 if silent else rough_sigma(modes, name) for name in names]
+
+
+def mean_of(tests: Iterable[list[float]]) -> tuple[Array, Array]:
+    """Return each statistic's mean σ over as many of these draws as it needs, and the variance of that mean."""
+    sigmas = []
+    for own in tests:
+        sigmas.append(own)
+        scatter = np.var(sigmas, axis=0, ddof=1) if len(sigmas) > 1 else np.zeros(len(own))
+        # A draw's σ has unit variance under the null, and the mean has what the scatter leaves of that.
+        if len(sigmas) >= _FEWEST_DRAWS and (scatter / len(sigmas) <= _NOISE_SHARE * (1 - scatter)).all():
+            break
+    return np.mean(sigmas, axis=0), scatter / len(sigmas)
 
 
 def pilot(sampler: Sampler, start: Array, data: Array, tuning: Tuning, replicas: int, rng: Generator) -> Pilot:

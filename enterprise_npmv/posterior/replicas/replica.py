@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,10 @@ from ...pairs.draw import is_silent
 from ...shortcut.modes import Modes
 from ..model import ReducedArray
 from ..sampler import Sampler
-from .aim import Aim
+from .aim import Aim, Goal, chances
 from .guess import Guess
-from .refit import Refit
-from .tilts import Tilts
+from .refit import Refit, mean_of
+from .tilts import Candidates, Tilts
 
 __all__ = ["Replica", "Replicator", "Truth", "same_sampler"]
 
@@ -25,6 +26,8 @@ _MOST_MODES = 1200  # beyond these the candidates would cost more than the refit
 _CANDIDATE_NUMBERS = 25_000  # candidates of each tilt times modes, within the next two bounds
 _FEWEST_CANDIDATES = 32
 _MOST_CANDIDATES = 100
+_FIRST_DRAWS = 3  # of each finalist
+_LEAST_SCATTER = 0.03  # of their mean σ, which is never taken as certain
 
 
 class Truth(NamedTuple):
@@ -48,6 +51,14 @@ class Replica(NamedTuple):
     log_ratio: Any
 
 
+class Finalists(NamedTuple):
+    """Candidates with all their data, a row of `guesses` for each statistic, and the goals that chose them."""
+
+    candidates: Candidates
+    guesses: Array
+    goals: list[Goal]
+
+
 @dataclass(frozen=True, eq=False)
 class Replicator:
     """Makes replicas. `sampler_at` gives the sampler for a truth's held values, and `refits` are typical ones' θ."""
@@ -64,10 +75,16 @@ class Replicator:
     def __call__(self, truth: Truth) -> Replica:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(truth.number,)))
         sampler = self.sampler_at(truth.held)
-        data, log_weight, guesses = self.choose(sampler.array, truth.theta, rng)
-        sigmas, noise = self.refit.test(sampler, truth.theta, data, self.names, rng)
+        finalists = self.finalists(sampler.array, truth.theta, rng)
+        refits = [self.refit.tests(sampler, truth.theta, data, self.names, rng) for data in finalists.candidates.data]
+        first = np.array([list(islice(tests, _FIRST_DRAWS)) for tests in refits])
+
+        odds = self._second_chances(finalists, first)
+        best = rng.choice(odds.size, p=odds)
+        data, log_weight, _ = finalists.candidates.resampled(np.array(best), odds)
+        sigmas, noise = mean_of(chain(first[best], refits[best]))
         log_ratio = 0.0 if self.log_ratio is None else self.log_ratio(sampler.array.modes(truth.theta, data))
-        return Replica(log_weight, sigmas, noise, guesses, log_ratio)
+        return Replica(float(log_weight), sigmas, noise, finalists.guesses[:, best], log_ratio)
 
     def typical_refit(self, truth: Truth) -> Array:
         """Return one draw of the posterior of plain null data."""
@@ -76,12 +93,12 @@ class Replicator:
         data = sampler.array.simulate(truth.theta, rng)
         return self.refit.step(sampler, self.refit.start(sampler, truth.theta, data, rng), data, rng)
 
-    def choose(self, array: ReducedArray, theta: Array, rng: Generator) -> tuple[Array, float, Array]:
-        """Return a replica's data, their log weight, and the guess of each statistic's σ."""
+    def finalists(self, array: ReducedArray, theta: Array, rng: Generator) -> Finalists:
+        """Draw many candidates, and choose among them by the guess."""
         data = array.simulate(theta, rng)
         modes = array.modes(theta, data)
         if is_silent((modes.factor**2).sum(axis=(1, 2))):
-            return data, 0.0, np.zeros(len(self.names))
+            return Finalists(Candidates(data[None], np.zeros(1), np.zeros(1)), np.zeros((len(self.names), 1)), [])
         key = array, theta.tobytes()
         if key not in self._latest:  # all the replicas of a forecast share one
             self._latest.clear()
@@ -91,15 +108,28 @@ class Replicator:
         each = int(np.clip(_CANDIDATE_NUMBERS // kept.sum(), _FEWEST_CANDIDATES, _MOST_CANDIDATES))
         candidates = tilts.draw(each, rng)
         guesses = guess.sigmas(candidates.data)
-        chances = self.aim.chances(candidates, guesses)
-        chosen = rng.choice(chances.size, p=chances)
-        log_weight = candidates.null_weights[chosen] - np.log(chances.size * chances[chosen])
+        expected = guesses + self.aim.offsets[:, None]
+        goals = self.aim.goals(candidates, expected)
+        odds = chances(goals, candidates, expected, self.aim.scatters)
+        chosen = rng.choice(odds.size, self.aim.finalists, p=odds)
+        few = candidates.resampled(chosen, odds)
 
         # Adding common coefficients changes the kept modes, and nothing that is independent of them under the null.
-        shift = np.where(kept, -modes.data, 0)
-        shift[kept] += candidates.data[chosen]
-        coefficients = (shift[:, None, :] @ modes.projection)[:, 0]
-        return data + array.response(coefficients), float(log_weight), guesses[:, chosen]
+        shifts = np.zeros((len(chosen), *kept.shape))
+        shifts[:, kept] = few.data - modes.data[kept]
+        whole = [data + array.response((shift[:, None, :] @ modes.projection)[:, 0]) for shift in shifts]
+        return Finalists(few._replace(data=np.array(whole)), guesses[:, chosen], goals)
+
+    def _second_chances(self, finalists: Finalists, first: Array) -> Array:
+        """Return each finalist's chance to go on. `first` are the σs of its first draws, which correct its guess."""
+        count, draws, _ = first.shape
+        if count == 1 or draws == 1:
+            return np.full(count, 1 / count)
+        of_guess = self.aim.scatters**2
+        of_draws = first.var(axis=1, ddof=1).mean(axis=0) / draws + _LEAST_SCATTER**2
+        trust = of_guess / (of_guess + of_draws)
+        expected = (1 - trust) * (finalists.guesses.T + self.aim.offsets) + trust * first.mean(axis=1)
+        return chances(finalists.goals, finalists.candidates, expected.T, np.sqrt(trust * of_draws))
 
 
 class _Chooser(NamedTuple):

@@ -47,11 +47,19 @@ _WIDEST = 30.0  # ln of a variance that no tilt reaches
 
 
 class Candidates(NamedTuple):
-    """Rows of whitened `data`, with the log weights that make them samples of the null, and of the signal."""
+    """Rows of whitened `data`, with the log weights that make them samples of the null.
+
+    Adding `log_ratios` makes them samples of the signal, if the tilts cover it.
+    """
 
     data: Array
-    null_weights: Array
-    signal_weights: Array | None
+    log_weights: Array
+    log_ratios: Array
+
+    def resampled(self, chosen: Array, chances: Array) -> "Candidates":
+        """Return the `chosen` ones, each drawn with these chances, weighted so that they still sample the null."""
+        log_weights = self.log_weights[chosen] - np.log(chances.size * chances[chosen])
+        return Candidates(self.data[chosen], log_weights, self.log_ratios[chosen])
 
 
 class _Tilt(NamedTuple):
@@ -89,8 +97,8 @@ class Tilts:
         for tilt in self._tilts:
             along = unscaled if (tilt.scales == 1).all() else ((data / tilt.scales) @ directions) ** 2
             log_ratios.append((norms - along @ (1 / tilt.variances) - tilt.log_determinant()) / 2)
-        null_weights = -special.logsumexp(log_ratios, axis=0, b=1 / len(log_ratios))
-        return Candidates(data, null_weights, null_weights + log_ratios[-1] if self._with_signal else None)
+        log_weights = -special.logsumexp(log_ratios, axis=0, b=1 / len(log_ratios))
+        return Candidates(data, log_weights, log_ratios[-1] if self._with_signal else np.zeros(len(data)))
 
 
 def _tilt(eigenvalues: Array, overlaps: Array, shape: _Shape) -> _Tilt:

@@ -55,8 +55,8 @@ class Aim:
 
     @classmethod
     def first(cls, observed: Array | None, statistics: int, replicas: int) -> "Aim":
-        """Aim no deeper than so many replicas can measure: 3.3σ for 24, 5σ for 200 and 6.3σ for 1,000."""
-        reach = _FORECAST[-1][0] if observed is None else 0.8 * (1 + math.log(replicas))
+        """Aim no deeper than so many replicas can measure: 3.6σ for 24, 5.4σ for 200 and 6.7σ for 1,000."""
+        reach = _FORECAST[-1][0] if observed is None else 0.85 * (1 + math.log(replicas))
         return cls(observed, reach, np.zeros(statistics), np.full(statistics, _FIRST_SCATTER))
 
     @property

@@ -1,0 +1,154 @@
+"""The calibrated significance and the forecast: the figures of docs/validation.md and docs/choosing.md."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from enterprise_npmv import OptimalStatistic, default_model, simulate_array
+
+from . import reference
+from .measure import header, row
+from .small_models import GridModel, null_p_values
+
+__all__ = ["BENCHMARKS", "ONLY_BY_NAME"]
+
+NAMES = ["dfcc", "npmv"]
+Array = tuple[list[Any], Any, dict[str, float]]
+
+
+def twelve_pulsars(amplitude: float = 2.1e-15) -> Array:
+    """Few frequencies keep 20 seeds affordable. Every pulsar's red noise and the common amplitude are refitted."""
+    array = simulate_array(12, 0, amplitude=amplitude, extra_years=25, cadence_days=180)
+    pta = default_model(array.psrs, array.noise, gw_frequencies=5, red_frequencies=6)
+    return array.psrs, pta, {name: array.params[name] for name in pta.param_names}
+
+
+def simulated(pulsars: int, extra_years: float) -> Array:
+    array = simulate_array(pulsars, 0, extra_years=extra_years)
+    return array.psrs, array.model(), array.params
+
+
+def sixty_pulsars(louder: float) -> Array:
+    psrs, pta = reference.load(13 / 3)
+    params = {name: reference.best_fit()[name] for name in pta.param_names}
+    return psrs, pta, params | {"gw_log10_A": params["gw_log10_A"] + louder}
+
+
+def observing(array: Array, known_sigma: float) -> OptimalStatistic:
+    """Give the pulsars the first simulated background on which both statistics have about this σ at the true noise."""
+    psrs, pta, params = array
+    stat = OptimalStatistic(psrs, pta=pta, gamma_common=None)
+    for seed in count():
+        residuals = stat.simulate_residuals(params, seed, correlated=True)
+        if all(abs(stat.detect(params, name, residuals=residuals).sigma - known_sigma) < 0.15 for name in NAMES):
+            break
+    for psr, own in zip(psrs, residuals, strict=True):
+        psr.residuals[:] = own
+    return stat
+
+
+def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
+    """Each seed has a chain of its own, since the chain's length is part of the stated error."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "too few replicas")
+        chain = stat.sample_noise(400, seed, progress=False)
+        return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic=NAMES, progress=False)
+
+
+def errors(cases: Any = ((3.2, 150), (5.4, 400), (6.4, 500)), seeds: int = 20) -> None:
+    """Compare the stated errors with the scatter over seeds."""
+    header("Statistic", "Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
+    for known_sigma, replicas in cases:
+        stat = observing(twelve_pulsars(), known_sigma)
+        runs = [calibrated(stat, replicas, seed) for seed in range(seeds)]
+        for name in NAMES:
+            found = [own[name] for own in runs if not own[name].is_upper_limit]
+            sigmas, stated = np.transpose([(own.sigma, own.sigma_error) for own in found])
+            worth = np.percentile([own[name].effective_replicas for own in runs], [0, 50, 100])
+            spread = f"{sigmas.std(ddof=1):.3f}", f"{np.sqrt(np.mean(stated**2)):.3f}"
+            worst = f"{np.abs((sigmas - sigmas.mean()) / stated).max():.1f}"
+            row(name, replicas, f"{sigmas.mean():.2f}", seeds - len(found), *spread, worst, worth.round().tolist())
+
+
+def _table(cases: list[tuple[str, Callable[[], Array], float, int]], seeds: int) -> None:
+    header("Array", "σ at the true noise", "Replicas", "Seed", "DFCC", "NPMV")
+    for title, array, known_sigma, replicas in cases:
+        stat = observing(array(), known_sigma)
+        for seed in range(seeds):
+            found = calibrated(stat, replicas, seed)
+            cells = [
+                f"{'>' if own.is_upper_limit else ''}{own.sigma:.2f} ± {own.sigma_error:.2f} "
+                f"({own.effective_replicas:.0f} effective)"
+                for own in found.values()
+            ]
+            row(title, known_sigma, replicas, seed, *cells)
+
+
+def worth(seeds: int = 1) -> None:
+    """Show how many replicas of equal weight 1,000 are worth near 5σ."""
+    sixteen = ("16 simulated", partial(simulated, 16, 25), 5.4, 1000)
+    _table([sixteen, ("60 reference, log10 A + 0.3", partial(sixty_pulsars, 0.3), 5.8, 1000)], seeds)
+
+
+def bounds(seeds: int = 1) -> None:
+    """Show the bounds that data get which are too loud to measure."""
+    loud = partial(twelve_pulsars, 2e-14)
+    _table([("12 simulated", loud, sigma, replicas) for sigma in (7.5, 9.0) for replicas in (24, 200, 1000)], seeds)
+
+
+def brute_force(plain: int = 90_000_000, replicas: int = 900, seeds: int = 4) -> None:
+    """Compare weighted replicas with plain ones, on a model whose posterior is exact on a grid."""
+    model = GridModel()
+    at_truth, *exact = model.plain_sigmas(plain, np.random.default_rng(0)).T
+    header("Statistic", "Mean σ", "Plain replicas reaching it", "Their lowest known-noise σ", "Plain σ", "Weighted σ")
+    for mean_sigma in (3.8, 4.4):
+        model.observe(mean_sigma)
+        options = {"N": replicas, "burn": 0, "statistic": NAMES, "progress": False}
+        runs = [model.stat.detect_calibrated(model.chain, model.NAMES, seed=seed, **options) for seed in range(seeds)]
+        for name, own in zip(NAMES, exact, strict=True):
+            level = np.mean([found[name].mean_sigma for found in runs])
+            reaching = own >= level
+            sigma = -special.ndtri(reaching.sum() / plain)
+            error = np.sqrt(reaching.sum()) / plain / stats.norm.pdf(sigma)
+            weighted = -special.ndtri(np.mean([found[name].p_value for found in runs]))
+            stated = np.linalg.norm([found[name].sigma_error for found in runs]) / seeds
+            cells = f"{sigma:.3f} ± {error:.3f}", f"{weighted:.3f} ± {stated:.3f}"
+            row(name, f"{level:.2f}", reaching.sum(), f"{at_truth[reaching].min():.1f}", *cells)
+
+
+def forecasts() -> None:
+    """Show how often each statistic detects, with the noise known and fitted."""
+    header("Array", "Threshold", "Known noise: DFCC", "NPMV's gain", "Fitted noise: DFCC", "NPMV's gain")
+    arrays = {"best fit": partial(sixty_pulsars, 0), "louder": partial(sixty_pulsars, 0.4)}
+    for title, array in (arrays | {"demo": partial(simulated, 67, 15)}).items():
+        psrs, pta, params = array()
+        stat = OptimalStatistic(psrs, pta=pta, gamma_common=None)
+        with ProcessPoolExecutor() as pool:
+            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 1200, seed=0, executor=pool)
+        forecast_rows(title, outlook)
+
+
+def forecast_rows(title: str, outlook: Any) -> None:
+    for sigma in (3, 4, 5):
+        fap = special.ndtr(-sigma)
+        dfcc, npmv = (outlook.known_noise(name, fap) for name in NAMES)
+        fitted = outlook.detection_probability("dfcc", fap), outlook.gain("npmv", fap)
+        row(title, f"{sigma}σ", f"{dfcc:.2%}", f"{npmv / dfcc - 1:.1%}", *(f"{a:.2%} ± {b:.2%}" for a, b in fitted))
+
+
+def uniformity(simulations: int = 200) -> None:
+    """Show that calibrated p-values are uniform under the null, and posterior predictive ones are not."""
+    header("p-value", "Share below 0.2", "Kolmogorov-Smirnov p")
+    found = np.transpose([null_p_values(seed, 24) for seed in range(simulations)])
+    for title, own in zip(("posterior predictive", "calibrated"), found, strict=True):
+        row(title, f"{np.mean(own < 0.2):.2f}", f"{stats.kstest(own, 'uniform').pvalue:.2g}")
+
+
+BENCHMARKS = {run.__name__: run for run in (errors, worth, bounds, brute_force, forecasts, uniformity)}
+ONLY_BY_NAME = tuple(BENCHMARKS)

@@ -14,11 +14,11 @@ from enterprise_extensions.model_utils import get_tspan
 from scipy.constants import Julian_year as YEAR
 from scipy.constants import day as DAY
 
-from .theory.catalogue import CATALOGUE, catalogue_positions
 from ._types import Array
 from ._validation import MAX_SIMULATED_PULSARS, MAX_SIMULATED_TOAS, check_count
 from .pta.default_model import default_model
 from .pta.signals.aliases import set_private_aliases
+from .theory.catalogue import CATALOGUE, catalogue_positions
 from .theory.correlations import cross_correlations
 
 __all__ = ["SimulatedArray", "simulate_array"]

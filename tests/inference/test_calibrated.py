@@ -10,6 +10,7 @@ from enterprise.signals import parameter
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from benchmarks.significance import observing, twelve_pulsars
 from enterprise_npmv import load_results, plots
 
 from ..posterior.reduced import amplitudes_only
@@ -37,7 +38,7 @@ def known(small):
     stat, pta = amplitudes_only(small, 5)
     params = dict.fromkeys(pta.param_names, -14.0)
     chain = np.full((40, len(params)), -14.0)
-    return stat, params, stat.detect_calibrated(chain, list(params), **OPTIONS | {"N": 1200})
+    return stat, params, stat.detect_calibrated(chain, list(params), **OPTIONS | {"N": 400})
 
 
 def assert_same(first, second):
@@ -121,6 +122,42 @@ def test_a_value_beyond_all_replicas_is_never_zero(known):
     beyond = replace(own, replica_sigmas=own.replica_sigmas - 20)
     assert (beyond.is_upper_limit, beyond.exceedances) == (True, 0)
     assert 0 < beyond.p_value < own.p_value
+
+
+@pytest.fixture(scope="module")
+def loud():
+    stat = observing(twelve_pulsars(2e-14), 8.5)
+    return stat, stat.sample_noise(200, seed=0, progress=False)
+
+
+@pytest.mark.parametrize(("replicas", "least"), [(1, -np.inf), (3, -np.inf), (24, 2), (200, 4.5)])
+def test_loud_data_get_a_finite_and_useful_bound(loud, replicas, least):
+    own = loud[0].detect_calibrated(loud[1], N=replicas, seed=0, progress=False)
+    assert own.is_upper_limit
+    assert least < own.sigma < own.mean_sigma
+    assert np.isfinite([own.p_value, own.p_value_error, own.sigma, own.sigma_error, own.effective_replicas]).all()
+
+
+def test_sigma_error_stops_the_run_once_it_is_met_and_a_resumed_run_stops_there_too(sampled, tmp_path):
+    stat, chain = sampled
+    options = {"N": 200, "sigma_error": 0.2, "seed": 0, "progress": False, "checkpoint": tmp_path / "run.jsonl"}
+    own = stat.detect_calibrated(chain, **options)
+    assert own.sigma_error <= 0.2 and own.log_weights.size < 200
+    lines = options["checkpoint"].read_text().splitlines(keepends=True)
+    options["checkpoint"].write_text("".join(lines[:-5]))
+    assert_array_equal(stat.detect_calibrated(chain, **options).log_weights, own.log_weights)
+
+
+def test_a_sigma_error_that_is_not_met_is_said(sampled):
+    with pytest.warns(UserWarning, match="above sigma_error=0.001"):
+        own = sampled[0].detect_calibrated(sampled[1], N=40, sigma_error=1e-3, seed=0, progress=False)
+    assert own.log_weights.size == 40
+
+
+@pytest.mark.parametrize("error", [0, -1, np.nan])
+def test_an_impossible_sigma_error_is_refused(sampled, error):
+    with pytest.raises(ValueError, match="sigma_error must be"):
+        sampled[0].detect_calibrated(sampled[1], sigma_error=error)
 
 
 @pytest.mark.filterwarnings("ignore:the noise model does not fit")

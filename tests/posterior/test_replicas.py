@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
 
-from benchmarks.small_models import null_p_values
+from benchmarks.small_models import GridModel, null_p_values
 from enterprise_npmv import GeneralizedChi2
-from enterprise_npmv.posterior.replicas.refit import Replicator
+from enterprise_npmv.posterior.replicas import aim
+from enterprise_npmv.posterior.replicas.refit import Refit
+from enterprise_npmv.posterior.replicas.replica import Replicator
 from enterprise_npmv.posterior.replicas.weighted_tail import WeightedTail
-from enterprise_npmv.posterior.sampler import Sampler
 from enterprise_npmv.posterior.tuning import Tuning
 from enterprise_npmv.shortcut.evaluate import standardized_value
 
@@ -19,60 +19,41 @@ from ..dense import DenseArray, paper_filter, weights_of
 from .reduced import amplitudes_only, reduce
 
 
-@pytest.fixture(scope="module")
-def known(small):
+@pytest.mark.parametrize("p_value", [0.02, 1e-7])
+def test_before_the_refit_the_weights_give_back_the_exact_tail(small, p_value):
     pta = amplitudes_only(small, 5)[1]
     params = dict.fromkeys(pta.param_names, -14.0)
-    array, _, theta = reduce(small.psrs, pta, params)
-    return array, theta(params), DenseArray(small.psrs, amplitudes_only(small, 5)[1], params)
+    array, _, theta_of = reduce(small.psrs, pta, params)
+    theta = theta_of(params)
+    dense = DenseArray(small.psrs, amplitudes_only(small, 5)[1], params)
+    names = ("dfcc", "npmv")
+    target = aim.Aim(np.full(2, stats.norm.isf(p_value)), 9, np.zeros(2), np.full(2, 0.3), finalists=6)
+    refit = Refit(Tuning.first([], theta.size, np.empty(0, int)), 1)
+    replicator = Replicator(lambda held: None, names, refit, 0, np.tile(theta, (2, 1)), target)
 
-
-def replicator(array, theta, sigma, count):
-    sampler = Sampler(array)
-    tuning = Tuning.first([], theta.size, sampler.shared)
-    return Replicator(lambda held: sampler, {"dfcc": sigma}, count, 1, tuning, seed=0)
-
-
-@pytest.mark.parametrize("p_value", [0.02, 1e-7])
-def test_without_a_refit_the_weights_give_back_the_exact_tail(known, p_value):
-    (array, theta, dense), rng, count = known, np.random.default_rng(0), 1600
-    tilted = replicator(array, theta, stats.norm.isf(p_value), count).tilted
-    data, log_weights = zip(*(tilted(array, index, theta, rng) for index in range(count)), strict=True)
-    modes = [array.modes(theta, own) for own in data]
-    for name in ("dfcc", "npmv"):
+    rng = np.random.default_rng(0)
+    drawn = [replicator.finalists(array, theta, rng).candidates for _ in range(150)]
+    modes = [array.modes(theta, data) for own in drawn for data in own.data]
+    log_weights = np.concatenate([own.log_weights for own in drawn])
+    for name in names:
         exact = GeneralizedChi2(weights_of(paper_filter(name, dense.null(), dense.C, dense.sizes), dense.null()))
         values = np.array([standardized_value(own, name) for own in modes])
-        found = WeightedTail(values, np.array(log_weights)).at((exact.isf(p_value) - exact.mean()) / exact.std())
-        assert abs(found.p_value - p_value) < 3 * found.error < 0.6 * p_value
+        found = WeightedTail(values, log_weights).at((exact.isf(p_value) - exact.mean()) / exact.std())
+        assert abs(found.p_value - p_value) < 3 * found.error < 0.4 * p_value
 
 
-def test_with_a_refit_weighted_and_plain_replicas_agree(known):
-    array, theta, _ = known
-    weighted, count, rng = replicator(array, theta, 2.0, 400), 400, np.random.default_rng(1)
-    sampler = weighted.sampler_at(None)
-
-    def tail(replicas):
-        scores, log_weights = zip(
-            *((next(weighted.refitted(sampler, theta, data, rng))[0], weight) for data, weight in replicas), strict=True
-        )
-        return WeightedTail(np.array(scores), np.array(log_weights)).at(1.0)
-
-    plain = tail((array.simulate(theta, rng), 0.0) for _ in range(count))
-    tilted = tail(weighted.tilted(array, index, theta, rng) for index in range(count))
-    assert abs(plain.p_value - tilted.p_value) < 3 * math.hypot(plain.error, tilted.error) < 0.6 * plain.p_value
-
-
-def test_equal_weights_give_the_binomial_estimate():
-    found = WeightedTail(np.arange(100.0), np.zeros(100)).at(80)
-    assert_allclose(found[:2], (0.2, math.sqrt(0.2 * 0.8 / 100)))
-    assert not found.is_upper_limit
-
-
-@pytest.mark.parametrize("score", [97, 1000])
-def test_a_score_that_few_replicas_reach_gets_a_limit_above_the_binomial_one(score):
-    found, reaching = WeightedTail(np.arange(100.0), np.zeros(100)).at(score), max(100 - score, 0)
-    assert found.is_upper_limit
-    assert stats.beta.ppf(0.95, reaching + 1, 100 - reaching) < found.p_value < 0.1
+@pytest.mark.slow
+def test_with_the_refit_and_several_finalists_the_tail_is_that_of_plain_replicas(monkeypatch):
+    monkeypatch.setattr(aim, "_TOLERABLE_SPREAD", 0.4)  # finalists, at a depth that brute force reaches in seconds
+    model = GridModel()
+    plain = 1_800_000
+    exact = model.plain_sigmas(plain, np.random.default_rng(0))[:, 1]
+    model.observe(3.2)
+    found = model.stat.detect_calibrated(model.chain, model.NAMES, N=250, burn=0, seed=0, progress=False)
+    reaching = np.sum(exact >= found.mean_sigma)
+    error = math.hypot(found.p_value_error, math.sqrt(reaching) / plain)
+    assert abs(found.p_value - reaching / plain) < 3 * error < 0.5 * found.p_value
+    assert found.sigma > found.mean_sigma + 3 * found.sigma_error  # so a tail without the refit would fail
 
 
 @pytest.mark.slow

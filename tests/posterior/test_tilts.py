@@ -1,33 +1,35 @@
-"""The tilts' weights, against Gaussian densities found from what each tilt does to unit vectors."""
-
-from dataclasses import replace
+"""Weighted candidates, against what is known exactly of the null and of the signal."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import stats
 
+from enterprise_npmv import GeneralizedChi2
 from enterprise_npmv.posterior.replicas.tilts import Tilts
-from enterprise_npmv.shortcut.modes import Modes
+
+
+def deflection(pulsars):
+    factor = np.random.default_rng(0).normal(0, 0.4, (3 * pulsars, 3))
+    return 0.4 * np.kron(1 - np.eye(pulsars), np.ones((3, 3))) * (factor @ factor.T)
 
 
 @pytest.mark.parametrize("pulsars", [2, 4])
-@pytest.mark.parametrize("sigma", [-1, 1e-9, 2, 5, 40])
-def test_a_weight_is_the_nulls_density_over_the_mixtures(pulsars, sigma):
-    rng, count, shape = np.random.default_rng(0), 14, (pulsars, 3)
-    identity = np.broadcast_to(np.eye(3), (*shape, 3))  # so that the coefficients are the change of the data
-    factor, correlation = rng.normal(0, 0.4, identity.shape), 0.4 * (1 - np.eye(pulsars))
-    modes = Modes(rng.standard_normal(shape), factor, identity, np.ones(shape, bool), correlation)
-    tilts, units = Tilts(sigma, sigma, count, candidates=1), np.eye(modes.data.size)
+@pytest.mark.parametrize("sigma", [0, 1e-9, 2, 5, 40])
+def test_weighted_candidates_have_the_covariance_of_the_null_and_of_the_signal(pulsars, sigma):
+    B = deflection(pulsars)
+    data, log_weights, log_ratios = Tilts(B, sigma, with_signal=True).draw(8000, np.random.default_rng(1))
+    identity = np.eye(len(B))
+    signal = stats.multivariate_normal(cov=identity + B).logpdf(data[:50])
+    assert_allclose(log_ratios[:50], signal - stats.norm.logpdf(data[:50]).sum(axis=1), atol=1e-9)
+    for weights, covariance in ((np.exp(log_weights), identity), (np.exp(log_weights + log_ratios), identity + B)):
+        assert_allclose((data.T * weights) @ data / len(data), covariance, atol=0.05)
 
-    def tilted(index, data):
-        return data + tilts.apply(index, replace(modes, data=data.reshape(shape)), rng)[0].ravel()
 
-    maps = [np.column_stack([tilted(index, unit) for unit in units]) for index in range(count)]
-    densities = [stats.multivariate_normal(cov=own @ own.T) for own in maps]
-    for index in range(count):
-        data = tilted(index, modes.data.ravel())
-        mixture = special.logsumexp([own.logpdf(data) for own in densities]) - np.log(count)
-        assert_allclose(
-            tilts.apply(index, modes, rng)[1], stats.norm.logpdf(data).sum() - mixture, rtol=1e-7, atol=1e-7
-        )
+@pytest.mark.parametrize("sigma", [3, 5, 7])
+def test_weighted_candidates_give_the_exact_tail(sigma):
+    B = deflection(6)
+    data, log_weights, _ = Tilts(B, sigma, with_signal=False).draw(4000, np.random.default_rng(1))
+    threshold = GeneralizedChi2(np.linalg.eigvalsh(B)).isf(stats.norm.sf(sigma))
+    passing = ((data @ B) * data).sum(axis=1) > threshold
+    assert np.mean(np.exp(log_weights) * passing) == pytest.approx(stats.norm.sf(sigma), rel=0.1, abs=0)

@@ -93,7 +93,9 @@ class Aim:
 
         if self.observed is None:
             steps = [(-np.inf, *_FORECAST_BULK), *_FORECAST]
-            return [goal(sigma, shares[is_signal], is_signal) for sigma, *shares in steps for is_signal in (False, True)]
+            return [
+                goal(sigma, shares[is_signal], is_signal) for sigma, *shares in steps for is_signal in (False, True)
+            ]
         sigma = min(np.interp(self.observed[index], _LEVELS, calibrated), self.reach)
         return [goal(-np.inf, _NULL_SHARE), *(goal(fraction * sigma, share) for fraction, share in _LADDER)]
 

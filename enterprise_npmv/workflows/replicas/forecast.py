@@ -13,8 +13,8 @@ from ...results.forecast import CalibratedForecast
 from ...results.settings import recorded_params
 from ...runs.runner import Runner
 from ...runs.threads import single_blas_thread
-from .run import ReplicaRun, check_statistics
 from ..tasks import log_ratio
+from .run import ReplicaRun, check_statistics
 
 __all__ = ["forecast"]
 

@@ -32,7 +32,7 @@ def test_before_the_refit_the_weights_give_back_the_exact_tail(small, p_value):
     replicator = Replicator(lambda held: None, names, refit, 0, np.tile(theta, (2, 1)), target)
 
     rng = np.random.default_rng(0)
-    drawn = [replicator.finalists(array, theta, rng).candidates for _ in range(150)]
+    drawn = [replicator.finalists(array, theta, rng).candidates for _ in range(300)]
     modes = [array.modes(theta, data) for own in drawn for data in own.data]
     log_weights = np.concatenate([own.log_weights for own in drawn])
     for name in names:

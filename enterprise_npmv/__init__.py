@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .io.results import package_versions
     from .pta.default_model import DescribedModel, default_model, describe_model
     from .pta.parameters.matching import ValueMatch, match_values
+    from .reporting.run import report
     from .results.base import Results
     from .results.calibrated import CalibratedDetection
     from .results.correlations import (
@@ -78,6 +79,7 @@ __all__ = [
     "read_chain",
     "read_noise",
     "read_pulsars",
+    "report",
     "simulate_array",
 ]
 
@@ -87,6 +89,7 @@ _HOMES = {
     "checks.known_noise": ("Calibration",),
     "checks.fit": ("GoodnessOfFit", "ModelFitWarning"),
     "inference.detection_statistic": ("DetectionStatistic",),
+    "reporting.run": ("report",),
     "results.base": ("Results",),
     "results.calibrated": ("CalibratedDetection",),
     "results.correlations": (

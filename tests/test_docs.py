@@ -22,7 +22,9 @@ PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("doc
 # The examples run as written, but on five pulsars and with these calls cut short, unless this variable is set.
 IN_FULL = bool(os.environ.get("ENTERPRISE_NPMV_FULL_EXAMPLES"))
 MOST = {"sample_noise": 200, "detect_calibrated": 4, "empirical_null": 20, "check_calibration": 50}
-MOST |= {"bayes_factor": 100, "forecast_calibrated": 4} | {f"{kind}_marginalized": 10 for kind in ("detect", "fit", "binned", "spectrum")}
+MOST |= {"bayes_factor": 100, "forecast_calibrated": 4} | {
+    f"{kind}_marginalized": 10 for kind in ("detect", "fit", "binned", "spectrum")
+}
 
 
 def text(name):

@@ -23,6 +23,7 @@ ORDER = [
     "simulate",
     "plots",
     "figures",
+    "reporting",
     "cli",
 ]
 

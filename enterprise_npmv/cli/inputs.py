@@ -6,7 +6,7 @@ import argparse
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import enterprise_npmv as npmv
@@ -140,13 +140,14 @@ def _read_chain(args: argparse.Namespace) -> npmv.Chain | None:
     if not getattr(args, "chain", None):
         flags.refuse(args, flags.CHAIN_FLAGS, "only for --chain")
         return None
-    chain = npmv.read_chain(args.chain, names=args.names, burn=args.burn)
+    chain = npmv.read_chain(args.chain, names=args.names, burn=args.burn, nmodel=args.nmodel)
     if chain.names is None and args.model is None and args.gamma is None:
         raise ValueError("the chain has no parameter names; give them with --names, or fix the model with --gamma")
     for record in [chain.diagnostics] if len(args.chain) == 1 else _records(args.chain):
         follow_chain(args, record.get("flags", {}))
         if record.get("converged") is False:
             warn("the chain had not converged when it was saved; sample again with more --draws")
+            chain = replace(chain, diagnostics=chain.diagnostics | {"converged": False})
     return chain
 
 

@@ -41,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace, warned: list[str]) -> int:
+    args.warned = warned
     check_limits(args)
     getattr(args.verb, "check_outputs", check_files)(args)
     with redirect_stdout(sys.stderr):  # whatever a model builder prints must not mix with the report

@@ -143,6 +143,11 @@ class OptimalStatistic(CompatibleStatistic):
         return correlate.has_spectrum(self._analysis())
 
     @property
+    def spans(self) -> Array:
+        """The years from each pulsar's first TOA to its last, in the PTA's order."""
+        return np.array([np.ptp(psr.toas) for psr in pulsars_for(self.pta, self._psrs)]) / growth.YEAR_SECONDS
+
+    @property
     def unsampleable(self) -> list[str]:
         """The sampled parameters of white noise, bases and delays, which `sample_noise` needs in `fixed`."""
         return unsampleable(self._analysis().model)

@@ -20,10 +20,11 @@ from ..runs.records import stacked
 from ..runs.runner import Runner
 from ..runs.threads import single_blas_thread
 
-__all__ = ["growth"]
+__all__ = ["YEAR_SECONDS", "growth"]
 
 _DAY = 86400.0  # seconds
 _YEAR = 365.25  # days
+YEAR_SECONDS = _YEAR * _DAY
 _MOST_DATES = 1000
 
 

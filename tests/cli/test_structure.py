@@ -1,4 +1,4 @@
-"""The command line uses what any user's script may use, and a verb is one file."""
+"""The command line and the report use what any user's script may use, and a verb is one file."""
 
 import ast
 from importlib import import_module
@@ -13,7 +13,7 @@ from ..reference import ROOT
 
 HELPERS = {"_validation", "_progress", "_warn", "_extras", "_version", "_types"}
 PUBLIC_MODULES = {"chi2", "theory", "optimal_statistic", "plots", "figures"}
-SOURCES = sorted((ROOT / "enterprise_npmv" / "cli").rglob("*.py"))
+SOURCES = sorted(path for name in ("cli", "reporting") for path in (ROOT / "enterprise_npmv" / name).rglob("*.py"))
 
 NEW_VERB = '''"""Greet."""
 from enterprise_npmv.cli.outputs import Report
@@ -24,9 +24,9 @@ def run(args):
 '''
 
 
-def is_public(dotted):
+def is_public(dotted, own):
     package, first, second, *_ = *dotted.split("."), None, None
-    if package != "enterprise_npmv" or first in {None, "cli", *HELPERS, *enterprise_npmv.__all__}:
+    if package != "enterprise_npmv" or first in {None, own, *HELPERS, *enterprise_npmv.__all__}:
         return True
     return first in PUBLIC_MODULES and second in (None, *import_module(f"{package}.{first}").__all__)
 
@@ -44,9 +44,9 @@ def private_uses(source, package):
             owner = getattr(node.value, "id", None)
             if owner in modules:
                 used.append(f"{modules[owner]}.{node.attr}")
-            if node.attr.startswith("_") and not node.attr.endswith("__") and owner not in ("os", "argparse"):
+            if node.attr.startswith("_") and not node.attr.endswith("__") and owner not in ("os", "argparse", "self"):
                 attributes.append(node.attr)
-    return [name for name in used if not is_public(name)] + attributes
+    return [name for name in used if not is_public(name, package.split(".")[1])] + attributes
 
 
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: path.stem)

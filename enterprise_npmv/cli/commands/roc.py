@@ -66,7 +66,8 @@ def _with_fitted_noise(args: argparse.Namespace) -> Report:
 
     flags.check_calibrate(args)
     faps = [args.fap] if args.fap else [NormalDist().cdf(-sigma) for sigma in _SIGMAS]
-    options = flags.given(args, ("seed", "checkpoint")) | {"statistic": flags.statistics_of(args)}
+    options = flags.given(args, ("seed", "checkpoint"))
+    options["statistic"] = flags.statistics_of(args)
     with open_executor(args.jobs, args.scheduler) as executor:
         setup = inputs.load(args, one_point=True)
         outlook = setup.stat.forecast_calibrated(setup.params, N=args.calibrate, executor=executor, **options)

@@ -118,8 +118,8 @@ def read_record(folder: Path, rows: Iterable[ArrayLike]) -> Record | None:
 
 
 def listed_name(name: str) -> str:
-    """Return a name as pars.txt spells it: la_forge reads one ASCII word a line."""
-    return re.sub(r"""[^!-~]|[#,;"']""", "_", name) or "_"
+    """Return a name as pars.txt spells it: la_forge reads one ASCII word a line. Only an index keeps its brackets."""
+    return re.sub(r"""(\[\d+\])|[^!-~]|[#,;"'\[\]]""", lambda found: found[1] or "_", name, flags=re.ASCII) or "_"
 
 
 def _foreign_files(folder: Path) -> list[str]:

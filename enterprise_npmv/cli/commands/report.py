@@ -1,0 +1,71 @@
+"""Write a detection paper's numbers and figures, and a page that shows them."""
+
+import argparse
+from typing import Any
+
+import enterprise_npmv as npmv
+
+from ..._validation import listing
+from .. import flags, inputs
+from ..destinations import check_files, check_folder
+from ..executors import open_executor
+from ..outputs import Report, report_on, with_fit
+from ..posterior import sampled_rows
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "A --chain must be of the CURN model. The same command resumes after an interruption."
+    flags.add_array(parser)
+    flags.add_source(parser, params=False)
+    test = parser.add_argument_group("the test")
+    flags.add_orf(test)
+    flags.add_sigma_error(test)
+    add = flags.add_workers(parser, "replicas and posterior draws (default: 1000)").add_argument
+    add("--output", type=flags.path, required=True, metavar="FOLDER", help="where to write report.html and the rest")
+    flags.add_report(parser, plot=False)
+
+
+def check_outputs(args: argparse.Namespace) -> None:
+    check_folder("--output", args.output)
+    if args.output.is_dir():
+        check_files(args, [("--output", args.output / "results.json")])
+
+
+def run(args: argparse.Namespace) -> Report:
+    options = {"N": sampled_rows(args), "seed": args.seed, "sigma_error": args.sigma_error}
+    with open_executor(args.jobs, args.scheduler) as executor:
+        setup = inputs.load(args)
+        notes = [*_sources(args, setup), *setup.model.lines, *map(UserWarning, args.warned)]
+        options |= {"chain": setup.chain, "notes": notes, "chain_record": {"flags": setup.model.flags}}
+        found = npmv.report(setup.stat, args.output, executor=executor, **options)
+
+    seed = found["npmv"].settings["seed"]
+    fits = [found[name].fit for name in ("npmv", "bayes_factor", "binned")]
+    fit = next((fit for fit in fits if not fit.passed), fits[0])
+    text = f"Wrote {args.output / 'report.html'} (seed {seed})\n\n{with_fit(['result', 'value'], _rows(found), fit)}"
+    content = {name: result.to_dict() for name, result in found.items()}
+    return report_on(args, setup, fit, text, {"results": content, "seed": seed, "output": str(args.output)})
+
+
+def _sources(args: argparse.Namespace, setup: inputs.Setup) -> list[str]:
+    """Say which files were read."""
+    lines = [f"pulsar files: {listing(args.pulsars, 3)}", f"noise values: {args.noise or 'from the pulsar files'}"]
+    if args.chain:
+        lines.append(f"chain: {listing(args.chain, 3)}")
+    if setup.borrowed:
+        lines.append(f"at their noise values, as the chain lacks them: {listing(setup.borrowed)}")
+    return lines
+
+
+def _rows(found: npmv.Results[Any]) -> list[list[str]]:
+    rows = []
+    for name in ("npmv", "dfcc"):
+        test = found[name]
+        sigma = f"> {test.sigma:.2f}" if test.is_upper_limit else f"{test.sigma:.2f} +/- {test.sigma_error:.2f}"
+        rows.append([f"{name.upper()} calibrated sigma", sigma])
+    odds = found["bayes_factor"]
+    doubt = "" if odds.is_reliable else " NOT RELIABLE"
+    rows.append(["ln Bayes factor", f"{odds.log_value:.2f} +/- {odds.log_value_error:.2g}{doubt}"])
+    if (amplitude := odds.amplitude) is not None:
+        rows.append(["A at 1/yr (90%)", "{:.3g} ({:.3g} to {:.3g})".format(*amplitude) + doubt])
+    return rows

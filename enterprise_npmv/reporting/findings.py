@@ -1,0 +1,60 @@
+"""All that a report has computed, and the caveats that go with its numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import enterprise_npmv as npmv
+
+__all__ = ["BOUND", "MISFIT", "STATISTICS", "Findings"]
+
+STATISTICS = ("npmv", "dfcc")
+
+MISFIT = "the noise model does not fit"
+BOUND = "only a 95% bound"
+_UNCONVERGED = "the chain has not converged"
+_UNRELIABLE = "not reliable"
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The `results` that `report` returns, with the statistic, the chain and the user's `notes` behind them."""
+
+    stat: npmv.OptimalStatistic
+    chain: npmv.Chain
+    is_sampled: bool
+    results: npmv.Results[Any]
+    notes: list[str]
+
+    @property
+    def odds(self) -> npmv.BayesFactor:
+        return self.results["bayes_factor"]
+
+    @property
+    def fit(self) -> npmv.GoodnessOfFit:
+        """The fit over the chain. Each run judges it at its own draws, and one failure counts for all."""
+        fits = [self.results[name].fit for name in ("npmv", "bayes_factor", "binned")]
+        return next((fit for fit in fits if not fit.passed), fits[0])
+
+    @property
+    def pattern(self) -> str:
+        name = self.odds.settings["orf"]
+        return "Hellings-Downs" if name == "hd" else name
+
+    @property
+    def point(self) -> str:
+        """Where the noise is held for the growth with time."""
+        return "posterior medians" if self.chain.log_posterior is None else "best fit"
+
+    def several(self, prefix: str = "") -> dict[str, Any]:
+        """Return those results of which each statistic has one."""
+        return {name: self.results[prefix + name] for name in STATISTICS}
+
+    def caveats(self, *results: Any) -> list[str]:
+        """Return what a reader must know of any number from these results."""
+        marks = {
+            MISFIT: not self.fit.passed or any(not result.fit.passed for result in results),
+            _UNCONVERGED: self.chain.diagnostics.get("converged") is False,
+            BOUND: any(getattr(result, "is_upper_limit", False) for result in results),
+            _UNRELIABLE: any(not getattr(result, "is_reliable", True) for result in results),
+        }
+        return [mark for mark, applies in marks.items() if applies]

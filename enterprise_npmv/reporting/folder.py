@@ -1,0 +1,102 @@
+"""The folder of a report: its checkpoints, and files that are written without destroying any."""
+
+import filecmp
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import enterprise_npmv as npmv
+
+from .._progress import say
+from .._types import Seed
+from .._validation import check_count
+
+__all__ = ["Folder"]
+
+_SUBFOLDERS = ("checkpoints", "figures", "tables")
+# Not every array has these. One that an earlier report left must not pass for a part of this one.
+_OPTIONAL = (
+    "figures/amplitude.pdf",
+    "figures/growth.pdf",
+    "figures/spectrum.pdf",
+    "tables/growth.csv",
+    "tables/spectrum.csv",
+)
+
+
+class Folder:
+    """Each number of draws and `seed` has its own checkpoints, so a quick run and a long one can share a folder."""
+
+    def __init__(self, path: Path, draws: int, seed: Seed) -> None:
+        self.path = path
+        self.chain = path / "noise_chain"
+        for own in (path, *(path / name for name in _SUBFOLDERS)):
+            try:
+                own.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=own).close()
+            except OSError as error:
+                raise type(error)(f"a report needs {own} to be a writable folder ({error.strerror})") from None
+        self._draws = draws
+        if isinstance(seed, np.random.Generator):
+            seed = int(seed.integers(2**32))
+        self.seed = self._latest_seed() if seed is None else check_count(seed, "seed", least=0)
+
+    @contextmanager
+    def checkpoint(self, step: str) -> Iterator[Path]:
+        """Give a step its file. If the step refuses that, give advice that suits a user who never named it."""
+        path = self.path / "checkpoints" / f"{step}_{self._draws}_draws_seed_{self.seed}.jsonl"
+        try:
+            yield path
+        except KeyboardInterrupt:
+            say(f"the same report resumes from {path.parent} by itself")
+            raise
+        except ValueError as error:
+            if not str(error).startswith(f"the checkpoint {path} is from"):
+                raise
+            cause = str(error).rpartition(";")[0]
+            raise ValueError(f"{cause}; give this report a new folder, or a seed other than {self.seed}") from None
+
+    def keep_chain(self, chain: npmv.Chain) -> None:
+        """Save the chain, unless a run that was interrupted has done so."""
+        with suppress(OSError, ValueError):  # there is none to compare with
+            saved = npmv.read_chain(self.chain)
+            if saved.names == chain.names and np.array_equal(saved.samples, chain.samples):
+                return
+        if (kept := chain.save(self.chain)) is not None:
+            say(f"the earlier chain is kept in {kept}")
+
+    def write(self, results: npmv.Results[Any], files: Mapping[str, bytes]) -> None:
+        """Write results.json and then the files, by their paths in the folder. The page should come last."""
+        names = ["results.json", *files]
+        with tempfile.TemporaryDirectory(prefix=".saving-", dir=self.path) as temporary:
+            draft = Path(temporary)
+            results.save(draft / "results.json")
+            for name, content in files.items():
+                (draft / name).parent.mkdir(exist_ok=True)
+                (draft / name).write_bytes(content)
+            present = [name for name in dict.fromkeys([*_OPTIONAL, *names]) if os.path.lexists(self.path / name)]
+            if len(filecmp.cmpfiles(self.path, draft, present, shallow=False)[0]) < len(present):
+                self._set_aside(present)
+            for name in names:
+                if not os.path.lexists(self.path / name):
+                    (draft / name).rename(self.path / name)
+
+    def _set_aside(self, names: list[str]) -> None:
+        """Move all of an earlier report, so that its page's links still lead to its own files."""
+        kept = next(path for number in count(1) if not os.path.lexists(path := self.path / f"previous_{number}"))
+        for name in reversed(names):
+            (kept / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.path / name).rename(kept / name)
+        say(f"the earlier files are kept in {kept}")
+
+    def _latest_seed(self) -> int:
+        earlier = (self.path / "checkpoints").glob(f"*_{self._draws}_draws_seed_*.jsonl")
+        seeds = map(npmv.checkpoint_seed, sorted(earlier, key=os.path.getmtime, reverse=True))
+        return next((seed for seed in seeds if seed is not None), secrets.randbits(32))

@@ -1,0 +1,171 @@
+"""The numbers as CSV and LaTeX tables, in which a name is only ever text."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .findings import Findings
+from .summary import headline, with_error, with_powers
+
+__all__ = ["SUMMARY_NOTE", "tables"]
+
+SUMMARY_NOTE = (
+    "Errors are Monte Carlo standard errors. Brackets hold the 90% interval around the median, "
+    "with the correlations in the model. The energy density assumes a Hubble constant of 70 km/s/Mpc."
+)
+
+_FITS = ("amplitude", "patterns", "legendre")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # how a cell starts that a spreadsheet would evaluate
+_LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "-": "{-}",  # two would join to a dash
+    "−": "$-$",
+    "[": "{[}",  # at the start of a row, these two would belong to the line break before it
+    "*": "{*}",
+}
+_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
+
+
+def tables(findings: Findings) -> dict[str, bytes]:
+    """Return each file by its path in the report's folder."""
+    texts = {
+        "summary.csv": _summary(findings),
+        "summary.tex": _latex_summary(findings),
+        "pulsars.csv": _pulsars(findings),
+        "pulsars.tex": _latex_pulsars(findings),
+        "binned.csv": _binned(findings),
+        "fits.csv": _fits(findings),
+    }
+    if "spectrum" in findings.results:
+        texts["spectrum.csv"] = _spectrum(findings)
+    if "growth_npmv" in findings.results:
+        texts["growth.csv"] = _growth(findings)
+    return {f"tables/{name}": text.encode(errors="backslashreplace") for name, text in texts.items()}
+
+
+def _summary(findings: Findings) -> str:
+    rows = [
+        [own.key, own.relation.strip("="), own.value, own.error, *(own.interval or (None, None)), own.caveats]
+        for own in headline(findings)
+    ]
+    return _csv("quantity bound value error low_5_percent high_95_percent", rows)
+
+
+def _pulsars(findings: Findings) -> str:
+    odds = findings.odds
+    rows = [
+        [name, findings.fit.pulsars.get(name), log_factor, odds.log_dropout_errors[name], findings.caveats(odds)]
+        for name, log_factor in odds.log_dropout_factors.items()
+    ]
+    return _csv("pulsar fit_ratio ln_dropout_factor error", rows)
+
+
+def _binned(findings: Findings) -> str:
+    own = findings.results["binned"]
+    edges = np.degrees(own.edges)
+    columns = edges[:-1], edges[1:], np.degrees(own.angles), own.counts, own.values, own.errors, own.expected
+    header = "from_degrees to_degrees mean_degrees pairs correlation error expected"
+    return _csv(header, _rows(columns, findings.caveats(own)))
+
+
+def _fits(findings: Findings) -> str:
+    rows = []
+    for name in filter(findings.results.__contains__, _FITS):
+        own = findings.results[name]
+        absolute = [own.squared_amplitudes, own.squared_amplitude_errors]
+        if own.squared_amplitudes is None:
+            absolute = [[None] * len(own.patterns)] * 2
+        columns = own.patterns, own.amplitudes, own.errors, *absolute
+        rows += [[name, *row] for row in _rows(columns, findings.caveats(own))]
+    return _csv("fit pattern amplitude_over_model error squared_amplitude squared_amplitude_error", rows)
+
+
+def _spectrum(findings: Findings) -> str:
+    own = findings.results["spectrum"]
+    columns = own.frequencies, own.power, own.errors, own.model_power
+    return _csv("frequency_hz power_s2 error_s2 model_power_s2", _rows(columns, findings.caveats(own)))
+
+
+def _growth(findings: Findings) -> str:
+    rows = []
+    for name, own in findings.several("growth_").items():
+        columns = own.dates, own.pulsar_counts, own.sigmas, own.expected_sigmas, own.expected_low, own.expected_high
+        rows += [[name, *row] for row in _rows(columns, findings.caveats(own))]
+    return _csv("statistic mjd pulsars sigma expected_median expected_16_percent expected_84_percent", rows)
+
+
+def _rows(columns: Sequence[Any], caveats: list[str]) -> list[list[Any]]:
+    return [[*row, caveats] for row in zip(*columns, strict=True)]
+
+
+def _csv(header: str, rows: Iterable[Sequence[Any]]) -> str:
+    """Each row ends in its caveats, so that one which is copied out keeps them."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow([*header.split(), "caveats"])
+    for *cells, caveats in rows:
+        plain = [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in cells]
+        writer.writerow([*plain, "; ".join(caveats)])
+    return text.getvalue()
+
+
+def _latex_summary(findings: Findings) -> str:
+    rows = [[own.latex, f"${with_powers(own.text(), latex=True)}$", own.caveats] for own in headline(findings)]
+    return f"% {SUMMARY_NOTE}\n{_tabular(['Quantity', 'Value'], rows)}"
+
+
+def _latex_pulsars(findings: Findings) -> str:
+    odds = findings.odds
+    ratios = findings.fit.pulsars
+    rows = [
+        [
+            _latex_text(name),
+            f"${ratios[name]:.2f}$" if name in ratios else "--",
+            f"${with_powers(with_error(log_factor, odds.log_dropout_errors[name]), latex=True)}$",
+            findings.caveats(odds),
+        ]
+        for name, log_factor in odds.log_dropout_factors.items()
+    ]
+    return _tabular(["Pulsar", "Fit ratio", "ln dropout factor"], rows)
+
+
+def _tabular(header: list[str], rows: list[list[Any]]) -> str:
+    """Return a table that needs no package. A row's caveats are marked on its last number, and listed below."""
+    caveats = list(dict.fromkeys(caveat for row in rows for caveat in row[-1]))
+    letters = dict(zip(caveats, "abcdefgh", strict=False))
+    lines = [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", " & ".join(header) + r" \\", r"\hline"]
+    for *cells, own in rows:
+        marks = rf"\textsuperscript{{{','.join(map(letters.__getitem__, own))}}}" if own else ""
+        lines.append(" & ".join(cells) + marks + r" \\")
+    lines.append(r"\hline")
+    lines += [
+        rf"\multicolumn{{{len(header)}}}{{l}}{{\textsuperscript{{{letter}}}{_latex_text(caveat)}}} \\"
+        for caveat, letter in letters.items()
+    ]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def _latex_text(text: str) -> str:
+    """Return ASCII that prints as this text. A character that plain LaTeX lacks is given by its code point."""
+
+    def spelled(character: str) -> str:
+        if character in _LATEX or " " <= character <= "~":
+            return _LATEX.get(character, character)
+        parts = unicodedata.normalize("NFD", character)
+        if parts[0].isascii() and parts[1:] in _ACCENTS:
+            return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
+        return f"(U+{ord(character):04X})"
+
+    return "".join(map(spelled, text))

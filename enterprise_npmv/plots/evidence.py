@@ -176,4 +176,4 @@ def _along_edge(grid: Array, density: Array) -> Array:
 
 
 def _notes(odds: BayesFactor) -> str:
-    return ("" if odds.is_reliable else "\nNot reliable: too few draws count") + misfit_note(odds)
+    return ("" if odds.is_reliable else "\nNot reliable") + misfit_note(odds)

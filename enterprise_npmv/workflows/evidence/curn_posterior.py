@@ -25,6 +25,7 @@ _ROWS_A_DRAW = 2  # of the chain, for each draw of the correlated posterior; the
 _CHECKED_ROWS = 10  # with fewer, unrelated numbers would follow ln Λ by chance more than once in a million
 _SAME = 0.01  # the scatter between two log likelihoods of one model; on real pulsars it is 1e-5
 _FOLLOWS = 0.2  # of that scatter, that may remain once ln Λ is taken out
+_DIFFERENT = 0.5  # rounding to single precision leaves less, and a log likelihood varies by more over its posterior
 
 
 class CurnPosterior:
@@ -56,7 +57,7 @@ class CurnPosterior:
         return [*priors.start.tolist(), *priors.stop.tolist(), priors.log_density(middle)]
 
     def recorded_model(self) -> str | None:
-        """Return "curn" or "correlated" if the log likelihood that the chain records is that model's, or else None."""
+        """Return whose log likelihood the chain records: "curn", "correlated", "another", or None if none can tell."""
         chain = self._chosen.chain.chain
         recorded = chain.log_posterior if chain.log_likelihood is None else chain.log_likelihood
         distinct = np.unique(self._chosen.rows, return_index=True)[1]
@@ -72,7 +73,9 @@ class CurnPosterior:
             if excess.std() < _SAME:
                 return "curn"
             ratios = [rough_log_ratio(self._array.modes(theta, self._data)) for theta in thetas]
-            return "correlated" if (excess - ratios).std() < _FOLLOWS * excess.std() else None
+            if (excess - ratios).std() < _FOLLOWS * excess.std():
+                return "correlated"
+            return "another" if excess.std() > _DIFFERENT and recorded[rows].std() > _DIFFERENT else None
 
     def walk(self, run: Run, log_ratios: Array) -> Walk:
         """Return draws of the correlated posterior, walk after walk, given ln Λ at the chosen rows."""

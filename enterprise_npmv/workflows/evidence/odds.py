@@ -30,6 +30,7 @@ _FEWEST_TO_BRIDGE = 200  # rows; with fewer, a walk would be shorter than five a
 _MOST_DISAGREEMENT = 5.0  # errors; 1,200 simulated pairs of series that belong together reached 4.1
 _NEEDS_CURN = "the Bayes factor needs a chain of the CURN model, such as that of sample_noise"
 _MORE_ROWS = "Raise N, with a chain of that many independent rows"
+_CHECK_CHAIN = "Check that it has the PTA's pulsars, model and priors, or make one with sample_noise"
 
 
 class _Outcome(NamedTuple):
@@ -53,7 +54,7 @@ def bayes_factor(analysis: Analysis, selection: Selection, runner: Runner) -> Ba
     chosen = _spread_rows(analysis, selection, runner)
     _check_pattern(analysis, chosen.chain.values(chosen.rows[0]))
     curn, obstacle = _curn_posterior(chosen)
-    _check_is_curn(chosen, curn)
+    mismatch = _check_is_curn(chosen, curn)
 
     blank = np.zeros(1 + len(analysis.positions))
     probe = curn.probe() if curn else ()
@@ -64,10 +65,10 @@ def bayes_factor(analysis: Analysis, selection: Selection, runner: Runner) -> Ba
         order = _chain_order(chosen)
         weights = RowWeights(chosen.rows[order], table[order, 0])
         outcome = _reweighted(chosen, order, table, weights, obstacle)
-        if weights.are_uneven and curn and not obstacle:
+        if weights.are_uneven and curn and not obstacle and not mismatch:
             outcome = _bridged(outcome, curn, table[order], curn.walk(measured.run, table[:, 0]))
 
-    doubt = outcome.doubt
+    doubt = mismatch or outcome.doubt
     if not doubt and (too_short := weights.chain_doubt()):
         doubt = f"{too_short}. {_MORE_ROWS}"
     if doubt:
@@ -111,8 +112,8 @@ def _bridged(plain: _Outcome, curn: CurnPosterior, table: Array, walk: Walk) -> 
     walked = walk.log_ratios[:, 0]
     if disagreement(table[:, 0], walked) > _MOST_DISAGREEMENT:
         return plain._replace(
-            doubt="the chain does not follow this PTA's CURN posterior, so it was only reweighted. Check that it has "
-            "converged and has the PTA's model and priors, or make one with sample_noise"
+            doubt="the chain does not follow this PTA's CURN posterior, so it was only reweighted. It may not have "
+            f"converged. {_CHECK_CHAIN}"
         )
     evidence = estimate(table, walk.log_ratios)
     constant = {name: np.full(walked.size, column[0]) for name, column in plain.columns.items()}
@@ -158,16 +159,19 @@ def _curn_posterior(chosen: ChosenRows) -> tuple[CurnPosterior | None, str | Non
     return curn, f"it takes N={_FEWEST_TO_BRIDGE} or more" if chosen.rows.size < _FEWEST_TO_BRIDGE else None
 
 
-def _check_is_curn(chosen: ChosenRows, curn: CurnPosterior | None) -> None:
-    """Refuse a chain of another model, and warn of one that may be."""
+def _check_is_curn(chosen: ChosenRows, curn: CurnPosterior | None) -> str | None:
+    """Refuse a chain of the correlated model, and warn of one that may be. Return any other reason to doubt it."""
     model = chosen.analysis.model
     if (stated := chosen.chain.chain.diagnostics.get("model")) not in (None, "curn"):
         raise ValueError(f"{_NEEDS_CURN}, and this one says that it is of the {stated} model")
-    known = stated or (curn and curn.recorded_model())
-    if known == "correlated":
+    recorded = curn.recorded_model() if curn else None
+    if recorded == "correlated":
         raise ValueError(f"{_NEEDS_CURN}, and the log likelihood that this one records is the correlated model's")
-    if not known and model.common[0].is_correlated:
+    if recorded == "another":
+        return f"the log likelihood that the chain records is not this PTA's under CURN. {_CHECK_CHAIN}"
+    if not (stated or recorded) and model.common[0].is_correlated:
         warn(f"{_NEEDS_CURN}. This PTA correlates {model.signal!r}: a chain sampled with it gives a wrong result")
+    return None
 
 
 def _check_pattern(analysis: Analysis, values: Values) -> None:

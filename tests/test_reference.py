@@ -113,6 +113,19 @@ def test_the_posterior_predictive_p_values(free_index):
     assert (f"{runs['dfcc'].p_value:.3g}", f"{runs['npmv'].p_value:.3g}") == ("0.00582", "0.0351")
 
 
+def test_the_bayes_factor_over_chain_rows(free_index, reference):
+    expected = reference["ng15_evidence"]
+    with pytest.warns(UserWarning, match="leave 22 effective draws"):
+        odds = free_index.bayes_factor(NG15 / "chain", rows=range(500, 2000, 5))
+    assert_allclose(odds.log_ratios[:3], list(expected["log_ratios"].values()), atol=1e-4)
+    assert_allclose(odds.log_value, expected["log_bayes_factor"], atol=1e-4)
+    assert_allclose(odds.effective_draws, expected["effective_draws"], atol=1e-3)
+    assert odds.log_dropout_factors == pytest.approx(expected["log_dropout_factors"], abs=1e-4)
+    means = [expected["weighted_means"][name] for name in ("gw_log10_A", "gw_gamma")]
+    assert_allclose(odds.weights @ odds.curn_power_law, means, atol=1e-4)
+    assert_allclose(odds.power_law.mean(axis=0), means, atol=0.02)
+
+
 @pytest.mark.parametrize("name", ["dfcc", "npmv"])
 def test_rtol_holds_over_chain_draws(free_index, name):
     def p_values(rtol):

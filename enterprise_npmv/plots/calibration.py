@@ -118,5 +118,10 @@ def _finish(ax: Axes, runs: Runs, highest_tick: float | None = None) -> Axes:
     first = _each(runs)[0]
     title = f"{first.replica_sigmas.size:,} replicas of the CURN null, noise refitted"
     ax.set(xlabel=_NOMINAL, xlim=(min(ax.get_xlim()[0], 0), max(ax.get_xlim()[1], ax.dataLim.x1 + 0.2)))
-    legend_on_top(ax, 2, title + misfit_note(first), highest_tick=highest_tick, by_length=True)
+    legend_on_top(ax, 2, title + misfit_note(first), highest_tick=highest_tick, order=_is_observed)
     return ax
+
+
+def _is_observed(label: str) -> bool:
+    """Sorted by this, each statistic's number stands beside its name."""
+    return label.startswith(("Data", "95% bound"))

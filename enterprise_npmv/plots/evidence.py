@@ -155,7 +155,7 @@ def _draw_single(ax: Axes, sets: list[tuple[Array, float, dict[str, Any]]], colu
 def _grid(columns: list[Array]) -> Array:
     lowest = min(draws.min() for draws in columns)
     highest = max(draws.max() for draws in columns)
-    margin = (highest - lowest) / 10
+    margin = (highest - lowest) / 4  # the smoothed density reaches beyond the outermost draws
     return np.linspace(lowest - margin, highest + margin, _GRID)
 
 

@@ -45,5 +45,7 @@ def plot_growth(runs: Growth | Mapping[str, Growth], ax: Axes | None = None) -> 
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel="Data up to the year", ylabel="Significance ($\\sigma$), noise known")
-    legend_on_top(ax, 2, "Bands hold 68$\\%$ of realizations" + misfit_note(*each), by_length=True)
+    legend_on_top(
+        ax, 2, "Bands hold 68$\\%$ of realizations" + misfit_note(*each), order=lambda label: label == "Expected"
+    )
     return ax

@@ -87,7 +87,7 @@ def plot_null(
     ax.axhline(fap, label=threshold_label(fap), **THRESHOLD)
     ax.set(xlim=values[[0, -1]], ylim=(floor, 1.5), xlabel=f"{name.upper()} value (unit null variance)")
     ax.set_ylabel("Chance of a larger value")
-    legend_on_top(ax, title=f"{name.upper()} under {title}{misfit_note(empirical)}", highest_tick=1, by_length=True)
+    legend_on_top(ax, title=f"{name.upper()} under {title}{misfit_note(empirical)}", highest_tick=1, order=len)
     return ax
 
 

@@ -1,5 +1,6 @@
 """What all plots share: colours, names, and a legend that hides nothing."""
 
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
@@ -27,6 +28,8 @@ __all__ = [
     "pattern_title",
     "threshold_label",
 ]
+
+Order = Callable[[str], int] | None
 
 # Colours that readers with any common colour blindness can tell apart, and dashes that tell them apart in grey.
 COLOURS = {"df": "#CC79A7", "dfcc": "#E69F00", "npmv": "#0072B2", "np": "#009E73", "npcc": "#D55E00"}
@@ -82,17 +85,17 @@ def misfit_note(*results: SavedResult | None) -> str:
 
 
 def legend_on_top(
-    ax: Axes, columns: int = 2, title: str | None = None, *, highest_tick: float | None = None, by_length: bool = False
+    ax: Axes, columns: int = 2, title: str | None = None, *, highest_tick: float | None = None, order: Order = None
 ) -> None:
     """Put the legend in a strip of its own above the data, and end the vertical lines below it.
 
-    `highest_tick` is for a probability, whose axis must not be numbered beyond 1 in that strip. `by_length` sorts
-    the entries, so that the short ones share a column.
+    `highest_tick` is for a probability, whose axis must not be numbered beyond 1 in that strip. `order` is a key
+    that sorts the labels, which then fill one column after another.
     """
     figure: Any = ax.figure.figure  # the whole one, if these axes are in a subfigure
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)  # gives the axes the size that the legend must fit
-    legend = _fitted_legend(ax, columns, (title or "").strip(), by_length)
+    legend = _fitted_legend(ax, columns, (title or "").strip(), order)
     below = 1 - _LEGEND_ROOM * (ax.bbox.y1 - legend.get_window_extent().y0) / ax.bbox.height
     bottom, top = ax.get_ylim()
     scale = ax.yaxis.get_transform()
@@ -106,11 +109,11 @@ def legend_on_top(
             line.set_ydata([0, below])
 
 
-def _fitted_legend(ax: Axes, columns: int, title: str, by_length: bool) -> Legend:
+def _fitted_legend(ax: Axes, columns: int, title: str, order: Order) -> Legend:
     """Return a legend that fits the axes: in slightly smaller type if need be, or else in fewer columns."""
     entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
-    if by_length:
-        entries.sort(key=lambda entry: len(entry[1]))
+    if order is not None:
+        entries.sort(key=lambda entry: order(entry[1]))
     handles = [handle for handle, _ in entries]
     labels = [label for _, label in entries]
     if matplotlib.rcParams["text.usetex"]:

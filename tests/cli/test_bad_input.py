@@ -48,7 +48,7 @@ FIXED = "detect pulsars --params params.json"
         ("correlations pulsars --params params.json --bins 90,30,180", "edges"),
         ("correlations pulsars --params params.json --max-pulsars 3", "max_pulsars"),
         ("correlations pulsars --max-pulsars 3", "max_pulsars"),
-        ("correlations pulsars --bins 0,1,180", "is empty"),
+        ("correlations pulsars --bins 0,1,180", "1°"),
         ("correlations pulsars --bins 0,90,400", "--bins takes edges in degrees, from 0 to 180, and 400"),
         ("correlations pulsars --bins 0,nan", "--bins takes edges in degrees"),
         ("correlations pulsars --legendre 20", "cannot tell these 21"),

@@ -181,3 +181,15 @@ def test_a_bound_is_an_arrow_inside_the_axes_towards_the_true_value(stat, chain)
         (arrow,) = ax.texts
         assert arrow.xy == (found.mean_sigma, height) and np.sign(arrow.xyann[1]) == side and not ax.containers
         assert any(text.startswith("95% bound") for text in texts(ax)) and ax.get_ylim()[0] < height < ax.get_ylim()[1]
+
+
+@pytest.mark.filterwarnings("ignore:too few replicas")
+def test_each_calibrated_number_stands_beside_its_statistic(stat, chain):
+    found = stat.detect_calibrated(chain.raw, N=2, seed=0, statistic=["npmv", "dfcc"], progress=False)
+    for run, p_value in zip(found.values(), (0.047, 0.02), strict=True):  # the second is the shorter text
+        vars(run)["_point"] = run._point._replace(p_value=p_value)
+    ax = plots.plot_replicas(found, plots.new_figure().axes[0])
+    ax.figure.draw_without_rendering()
+    heights = {text.get_text(): text.get_window_extent().y0 for text in ax.get_legend().get_texts()}
+    upper, lower = (sorted(heights, key=heights.get, reverse=True)[row : row + 2] for row in (0, 2))
+    assert "NPMV" in "".join(upper) and "0.047" in "".join(upper) and "DFCC" in "".join(lower)

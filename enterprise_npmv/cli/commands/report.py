@@ -42,7 +42,10 @@ def run(args: argparse.Namespace) -> Report:
     seed = found["npmv"].settings["seed"]
     fits = [found[name].fit for name in ("npmv", "bayes_factor", "binned")]
     fit = next((fit for fit in fits if not fit.passed), fits[0])
-    text = f"Wrote {args.output / 'report.html'} (seed {seed})\n\n{with_fit(['result', 'value'], _rows(found), fit)}"
+    lines = [f"Wrote {args.output / 'report.html'} (seed {seed})"]
+    if found["npmv"].is_upper_limit or found["dfcc"].is_upper_limit or not found["bayes_factor"].is_reliable:
+        lines.append("  where a warning says to raise N, raise --draws")
+    text = "\n".join([*lines, "", with_fit(["result", "value"], _rows(found), fit)])
     content = {name: result.to_dict() for name, result in found.items()}
     return report_on(args, setup, fit, text, {"results": content, "seed": seed, "output": str(args.output)})
 

@@ -56,7 +56,7 @@ def null_p_values(seed: int, replicas: int) -> tuple[float, float]:
 class GridModel:
     """Twelve pulsars with two frequencies, a common amplitude, and one more for red noise in every second pulsar.
 
-    With two parameters the posterior is exact on a grid. `plain_sigmas` shares only the χ² distribution with the package.
+    With two parameters the posterior is exact on a grid. `plain_sigmas` uses only our χ² distribution.
     """
 
     PRIORS = ((-14.6, -13.0), (-14.6, -13.0))
@@ -125,7 +125,7 @@ class GridModel:
         return np.vstack(found)
 
     def _hypotheses(self, common: float, red: float) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
-        """Return a root of the null covariance of the fitted Fourier coefficients, and each filter with its table of σ."""
+        """Return a root of the null covariance of the fitted coefficients, and each filter with its table of σ."""
         frequencies = np.repeat([1, 2], 2) / self._span
         background = np.diag(utils.powerlaw(frequencies, log10_A=common, gamma=13 / 3))
         own = np.diag(utils.powerlaw(frequencies, log10_A=red, gamma=3.0))

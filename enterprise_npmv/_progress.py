@@ -27,7 +27,7 @@ def progress_bar(show: bool, description: str, total: int | None, done: int = 0)
 
 
 class TimeEstimate:
-    """Says once how long the `waiting` items will take. The first to finish starts the clock, as workers start slowly."""
+    """Says once how long the `waiting` items will take. The first result starts the clock, as workers start slowly."""
 
     def __init__(self, show: bool, description: str, waiting: int) -> None:
         self._show = show

@@ -106,9 +106,9 @@ def _warn_of_shortfalls(found: list[CalibratedDetection], sigma_error: float | N
         if sigma_error is not None and not own.is_upper_limit and own.sigma_error > sigma_error:
             of_replicas, of_chain = own._sigma_errors
             warn(
-                f"the error of {own.statistic.upper()}'s σ is {own.sigma_error:.2g}, above sigma_error={sigma_error:g}: "
-                f"{of_replicas:.2g} from the replicas and {of_chain:.2g} from the chain's draws. Raise N"
-                + (", and sample a longer chain" if of_chain > of_replicas else "")
+                f"the error of {own.statistic.upper()}'s σ is {own.sigma_error:.2g}, above "
+                f"sigma_error={sigma_error:g}: {of_replicas:.2g} from the replicas and {of_chain:.2g} from the "
+                "chain's draws. Raise N" + (", and sample a longer chain" if of_chain > of_replicas else "")
             )
 
 

@@ -1,4 +1,4 @@
-"""The run of replicas behind a calibration or a forecast: a pilot chain, some typical refits, and rounds of replicas."""
+"""The run behind a calibration or a forecast: a pilot chain, some typical refits, and rounds of replicas."""
 
 import math
 from collections.abc import Callable, Collection, Sequence

@@ -102,10 +102,10 @@ def bounds(seeds: int = 1) -> None:
     _table([("12 simulated", loud, sigma, replicas) for sigma in (7.5, 9.0) for replicas in (24, 200, 1000)], seeds)
 
 
-def brute_force(plain: int = 90_000_000, replicas: int = 900, seeds: int = 4) -> None:
+def brute_force(plain: int = 90_000_000, replicas: int = 900, seeds: int = 3) -> None:
     """Compare weighted replicas with plain ones, on a model whose posterior is exact on a grid."""
     model = GridModel()
-    at_truth, *exact = model.plain_sigmas(plain, np.random.default_rng(0)).T
+    at_truth, *exact = model.plain_sigmas(plain, 2.0, np.random.default_rng(0)).T
     header("Statistic", "Mean σ", "Plain replicas reaching it", "Their lowest known-noise σ", "Plain σ", "Weighted σ")
     for mean_sigma in (3.8, 4.4):
         model.observe(mean_sigma)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from enterprise.signals import gp_signals, parameter, signal_base, utils, white_signals
-from scipy import linalg, special
+from scipy import interpolate, linalg, special
 
 from enterprise_npmv import GeneralizedChi2, OptimalStatistic, simulate_array
 
@@ -60,8 +60,7 @@ class GridModel:
     """
 
     PRIORS = ((-14.6, -13.0), (-14.6, -13.0))
-    POINTS = 20  # of the grid along each parameter, half a posterior width apart or less
-    SCREEN = 1.5  # data whose DFCC at the truth is below this σ are not refitted; the benchmark checks that none counts
+    POINTS = 20  # of the grid along each parameter, about a posterior width apart
     NAMES = ("gw_log10_A", "red_log10_A")
 
     def __init__(self) -> None:
@@ -103,8 +102,11 @@ class GridModel:
                     psr.residuals[:] = own
                 return
 
-    def plain_sigmas(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Simulate `count` null data sets. Return DFCC's σ at the truth, and both exact mean σs, of the louder ones."""
+    def plain_sigmas(self, count: int, screen: float, rng: np.random.Generator) -> np.ndarray:
+        """Simulate `count` null data sets. Return DFCC's σ at the truth, and both exact mean σs, of the louder ones.
+
+        Those below `screen` σ at the truth are not refitted, so check that none near it would have counted.
+        """
         axes = [low + (np.arange(self.POINTS) + 0.5) / self.POINTS * (high - low) for low, high in self.PRIORS]
         nodes = [self._hypotheses(*theta) for theta in product(*axes)]
         found = []
@@ -114,7 +116,7 @@ class GridModel:
             loud = []
             for _ in range(count // len(self.truths) // 10_000):
                 white = rng.standard_normal((10_000, len(root)), np.float32)
-                loud.append(white[white**2 @ eigenvalues.astype(np.float32) > np.interp(self.SCREEN, sigmas, values)])
+                loud.append(white[white**2 @ eigenvalues.astype(np.float32) > np.interp(screen, sigmas, values)])
             white = np.vstack(loud).astype(float)
             at_truth = np.interp(white**2 @ eigenvalues, values, sigmas)
             for start in range(0, len(white), 20_000):
@@ -138,8 +140,9 @@ class GridModel:
         filters = []
         for Q in (inverse @ added @ inverse, (inverse - np.linalg.inv(N + added)) * between):
             null = GeneralizedChi2(np.linalg.eigvalsh(root.T @ Q @ root))
-            values = null.std() * np.sinh(np.linspace(-1.5, 5, 40))
-            filters.append((Q, values, -special.ndtri_exp(null.logsf(values))))
+            knots, fine = np.linspace(-1, 4.5, 11), np.linspace(-1, 4.5, 80)
+            sigmas = interpolate.CubicSpline(knots, -special.ndtri_exp(null.logsf(null.std() * np.sinh(knots))))
+            filters.append((Q, null.std() * np.sinh(fine), sigmas(fine)))
         return root, filters
 
     @cache  # noqa: B019 (one model lives as long as its benchmark)

@@ -61,7 +61,7 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
         return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic=NAMES, progress=False)
 
 
-def errors(cases: Any = ((3.2, 150), (5.4, 400), (6.4, 500)), seeds: int = 20) -> None:
+def errors(cases: Any = ((3.2, 100), (5.4, 250), (6.4, 400)), seeds: int = 20) -> None:
     """Compare the stated errors with the scatter over seeds."""
     header("Statistic", "Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
     for known_sigma, replicas in cases:
@@ -102,7 +102,7 @@ def bounds(seeds: int = 1) -> None:
     _table([("12 simulated", loud, sigma, replicas) for sigma in (7.5, 9.0) for replicas in (24, 200, 1000)], seeds)
 
 
-def brute_force(plain: int = 90_000_000, replicas: int = 900, seeds: int = 3) -> None:
+def brute_force(plain: int = 90_000_000, replicas: int = 700, seeds: int = 3) -> None:
     """Compare weighted replicas with plain ones, on a model whose posterior is exact on a grid."""
     model = GridModel()
     at_truth, *exact = model.plain_sigmas(plain, 2.0, np.random.default_rng(0)).T
@@ -130,7 +130,7 @@ def forecasts() -> None:
         psrs, pta, params = array()
         stat = OptimalStatistic(psrs, pta=pta, gamma_common=None)
         with ProcessPoolExecutor() as pool:
-            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 1200, seed=0, executor=pool)
+            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 1000, seed=0, executor=pool)
         forecast_rows(title, outlook)
 
 

@@ -68,7 +68,7 @@ def _plans(findings: Findings) -> Iterator[_Plan]:
         "The chance that data without correlations, with their noise refitted, reach a nominal significance. "
         "Bands are one standard error. A point is the data's calibrated p-value, and an arrow a 95% upper limit on it.",
     )
-    if odds.power_law is not None and (odds.power_law != odds.power_law[0]).any():
+    if odds.curn_power_law is not None and (odds.curn_power_law != odds.curn_power_law[0]).any():
         yield _Plan(
             "amplitude",
             plots.plot_posterior,

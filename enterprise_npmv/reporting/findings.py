@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 import enterprise_npmv as npmv
 
 __all__ = ["BOUND", "MISFIT", "STATISTICS", "Findings"]
@@ -44,6 +46,11 @@ class Findings:
     def point(self) -> str:
         """Where the noise is held for the growth with time."""
         return "posterior medians" if self.chain.log_posterior is None else "best fit"
+
+    def is_fixed(self, column: int) -> bool:
+        """Tell whether log10 A (0) or γ (1) was held. A posterior that has collapsed to one draw does not show that."""
+        draws = self.odds.curn_power_law
+        return draws is not None and np.unique(self.odds.rows).size > 1 and not np.ptp(draws[:, column])
 
     def several(self, prefix: str = "") -> dict[str, Any]:
         """Return those results of which each statistic has one."""

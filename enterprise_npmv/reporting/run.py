@@ -156,7 +156,7 @@ def _held_values(stat: npmv.OptimalStatistic) -> dict[str, Any]:
     if missing := [name for name in stat.unsampleable if name not in known]:
         raise ValueError(
             f"{listing(missing)} cannot be sampled here, as white noise, bases and delays must be fixed; "
-            "give them noise values, or give a chain that has them"
+            "fix them in the model or its noise values, or give a chain that has them"
         )
     return {name: known[name] for name in stat.unsampleable}
 

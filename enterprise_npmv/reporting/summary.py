@@ -100,7 +100,7 @@ def _evidence(findings: Findings) -> list[Quantity]:
     ):
         if (own := getattr(odds, key)) is None:
             continue
-        if own.low < own.high:
+        if not findings.is_fixed(int(key == "gamma")):
             found.append(Quantity(key, label, latex, own.median, caveats, interval=(own.low, own.high), style=style))
         else:
             found.append(Quantity(f"{key}_fixed", f"{label} (fixed)", f"{latex} (fixed)", own.median, [], style=style))

@@ -18,7 +18,8 @@ from scipy import special
 
 import enterprise_npmv as npmv
 from enterprise_npmv.reporting import run
-from enterprise_npmv.reporting.summary import Quantity, with_powers
+from enterprise_npmv.reporting.findings import Findings
+from enterprise_npmv.reporting.summary import Quantity, headline, with_powers
 from enterprise_npmv.runs.runner import Run
 
 from ..dense import DenseArray
@@ -202,6 +203,15 @@ def test_a_bound_a_doubt_and_an_unconverged_chain_are_marked_where_they_stand(ma
     assert [summary[key]["bound"] for key in ("npmv_sigma", "npmv_p_value", "ln_bayes_factor")] == [">", "<", ""]
     assert summary["npmv_sigma"]["error"] == "" and "not reliable" in summary["ln_bayes_factor"]["caveats"]
     assert "only a 95\\% bound" in (copy / "tables" / "summary.tex").read_text()
+
+
+def test_a_posterior_of_one_draw_does_not_pass_for_a_fixed_amplitude(made):
+    odds = made.found["bayes_factor"]
+    at_one_index = np.column_stack([odds.curn_power_law[:, 0], np.full(odds.rows.size, 4.0)])
+    collapsed = replace(odds, power_law=at_one_index[[0, 0]], curn_power_law=at_one_index)
+    findings = Findings(made.stat, made.chain, True, made.found | {"bayes_factor": collapsed}, [])
+    caveats = {own.key: own.caveats for own in headline(findings)}
+    assert "not reliable" in caveats["amplitude"] and caveats["gamma_fixed"] == []
 
 
 @pytest.mark.parametrize(

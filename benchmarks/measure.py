@@ -14,7 +14,7 @@ from typing import Any
 
 from enterprise_npmv.io.results import package_versions
 
-__all__ = ["hardware", "header", "in_fresh_process", "peak_megabytes", "row", "seconds"]
+__all__ = ["cpu_seconds", "hardware", "header", "in_fresh_process", "peak_megabytes", "row", "seconds"]
 
 
 def hardware() -> str:
@@ -29,6 +29,13 @@ def seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> fl
     start = time.perf_counter()
     function(*arguments, **options)
     return time.perf_counter() - start
+
+
+def cpu_seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+    """Time work on one thread, without its waits for a core on a busy machine."""
+    start = time.process_time()
+    function(*arguments, **options)
+    return time.process_time() - start
 
 
 def peak_megabytes() -> float:

@@ -1,63 +1,82 @@
-"""The first table of docs/performance.md: each kind of work on one core, against upstream's `compute_os`."""
+"""The table of docs/performance.md: each kind of work on one core, against upstream's `compute_os`."""
 
 import os
-import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, Future
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from enterprise_npmv import Chain, OptimalStatistic, default_model, read_noise, read_pulsars
+from enterprise_npmv import Chain, OptimalStatistic, default_model, read_noise, read_pulsars, simulate_array
 
 from .arrays import GAMMA, international
-from .measure import header, row, seconds
+from .measure import cpu_seconds, header, row
 from .reference import folder, load, reference_chain
 from .yardstick import Yardstick, each
 
 EPTA_VARIABLE = "ENTERPRISE_NPMV_EPTA"  # names data/epta_dr2 of github.com/nanograv/discovery, with all 25 pulsars
 ROUNDS = 3
 SAMPLES = 400
-FEW_REPLICAS, MORE_REPLICAS = 4, 28  # runs this short have the same set-up, which cancels in their difference
+REPLICAS = 13
+BOTH = ["dfcc", "npmv"]
+
+
+class Stopwatch(Executor):
+    """Runs each task at once, and keeps its CPU time."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        self.times.append(cpu_seconds(lambda: future.set_result(task(*arguments, **options))))
+        return future
 
 
 def report(work: str, own: Sequence[float], peer: Sequence[float], in_calls: bool = False) -> None:
     """Print one row from the times of each round."""
     ratio = float(np.median(np.divide(own, peer)))
     verdict = f"{ratio:.2f} calls" if in_calls else f"{1 / ratio:.1f}× faster"
-    row(work, f"{1e3 * np.median(own):,.1f} ms", f"{1e3 * np.median(peer):,.1f} ms", verdict)
+    row(work, f"{1e3 * np.median(own):,.1f} ms", f"{1e3 * np.median(peer):,.0f} ms", verdict)
 
 
 def time_tests(stat: OptimalStatistic, draws: Sequence[Mapping[str, Any]], yardstick: Yardstick, where: str) -> None:
-    """Time the mean NPMV test of all the draws, in rounds that alternate with upstream."""
+    """Time the mean test of all the draws, in rounds that alternate with upstream."""
+    jobs = {"DFCC's `compute_os`": each(stat.compute_os, draws)}
     for rtol in ("1e-3", "0.1"):
-        job = each(stat.detect, draws, statistic="npmv", rtol=float(rtol))
+        jobs[f"NPMV and p at `rtol={rtol}`"] = each(stat.detect, draws, statistic="npmv", rtol=float(rtol))
+    for job in jobs.values():
         job(1)  # the first call has its own benchmark
-        rounds = [(seconds(job, len(draws)) / len(draws), yardstick.seconds(3)) for _ in range(ROUNDS)]
-        own, peer = zip(*rounds, strict=True)
-        report(f"NPMV and p at `rtol={rtol}`, {where}", own, peer)
+    peer = []
+    own: dict[str, list[float]] = {work: [] for work in jobs}
+    for _ in range(ROUNDS):
+        peer.append(yardstick.seconds(5))
+        for work, job in jobs.items():
+            own[work].append(cpu_seconds(job, len(draws)) / len(draws))
+    for work, times in own.items():
+        report(f"{work}, {where}", times, peer)
 
 
-def timed_beside(yardstick: Yardstick, work: Callable[[], Any]) -> tuple[Any, float, float]:
-    """Return the work's result, its time, and upstream's mean time just before and after."""
+def sample(stat: OptimalStatistic, yardstick: Yardstick) -> tuple[Chain, float, float]:
+    """Return a chain, its time with the warm-up, and upstream's mean time just before and after."""
+    chains = []
     before = yardstick.seconds()
-    start = time.perf_counter()
-    result = work()
-    elapsed = time.perf_counter() - start
-    return result, elapsed, (before + yardstick.seconds()) / 2
+    elapsed = cpu_seconds(lambda: chains.append(stat.sample_noise(SAMPLES, seed=0, progress=False)))
+    return chains[0], elapsed, (before + yardstick.seconds()) / 2
 
 
 def time_replicas(stat: OptimalStatistic, chain: Chain, yardstick: Yardstick, where: str) -> None:
-    def extra_time() -> float:
-        options = {"statistic": ["dfcc", "npmv"], "seed": 0, "progress": False}
-        few = seconds(stat.detect_calibrated, chain, N=FEW_REPLICAS, **options)
-        return seconds(stat.detect_calibrated, chain, N=MORE_REPLICAS, **options) - few
-
+    """Time what one more replica adds to a calibration: its own task, and the test of one more row of the chain."""
+    options = {"N": REPLICAS, "statistic": BOTH, "seed": 0, "progress": False}
+    stopwatch = Stopwatch()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that so few replicas give no reliable p-value
-        extra, _, peer = timed_beside(yardstick, extra_time)
-    report(f"A replica with DFCC and NPMV, {where}", [extra / (MORE_REPLICAS - FEW_REPLICAS)], [peer], in_calls=True)
+        stat.detect_calibrated(chain, executor=stopwatch, **options)
+        test = cpu_seconds(stat.detect_marginalized, chain, **options) / REPLICAS
+    replica = np.mean(stopwatch.times[1 - REPLICAS :])  # they are the last tasks, and their first unpacks the model
+    report(f"A replica with DFCC and NPMV, {where}", [replica + test], [yardstick.seconds()], in_calls=True)
 
 
 def nanograv_rows() -> None:
@@ -68,7 +87,7 @@ def nanograv_rows() -> None:
     yardstick = Yardstick(psrs, pta, draws, gamma_common=None)
     time_tests(stat, draws, yardstick, "rows of the reference chain")
 
-    chain, elapsed, peer = timed_beside(yardstick, lambda: stat.sample_noise(SAMPLES, seed=0, progress=False))
+    chain, elapsed, peer = sample(stat, yardstick)
     independent = min(size for name, size in chain.diagnostics["effective_sizes"].items() if name.startswith("gw_"))
     report(f"An independent draw, {len(psrs)} pulsars", [elapsed / independent], [peer], in_calls=True)
     time_replicas(stat, chain, yardstick, f"{len(psrs)} pulsars")
@@ -82,31 +101,39 @@ def international_rows() -> None:
     time_tests(stat, draws, yardstick, f"{len(case.psrs)} simulated pulsars")
 
 
+def loud_rows() -> None:
+    array = simulate_array(40, extra_years=15)
+    pta = array.model()
+    stat = OptimalStatistic(array.psrs, pta=pta, gamma_common=GAMMA)
+    chain = stat.sample_noise(SAMPLES // 2, seed=0, progress=False)
+    yardstick = Yardstick(array.psrs, pta, map(pta.map_params, chain.samples[:9]), gamma_common=GAMMA)
+    time_replicas(stat, chain, yardstick, "40 simulated pulsars with 30 years")
+
+
 def epta_rows() -> None:
     source = os.environ.get(EPTA_VARIABLE) or folder("epta")
     psrs = read_pulsars(source)
-    noise = read_noise(source)
-    pta = default_model(psrs, noise, gw_frequencies=9, gamma=GAMMA)
+    pta = default_model(psrs, read_noise(source), gw_frequencies=9, gamma=GAMMA, dm_normalization="temponest")
     stat = OptimalStatistic(psrs, pta=pta, gamma_common=GAMMA)
-    rng = np.random.default_rng(0)
-    centre = {name: noise.get(name, -14.6) for name in pta.param_names}  # some amplitudes have no published value
-    draws = [{name: value + 0.01 * rng.standard_normal() for name, value in centre.items()} for _ in range(9)]
+    published = {entry.name: getattr(entry, "value", -14.6) for entry in pta.params}  # the last is the common amplitude
+    draws = [{name: value + 0.01 * step for name, value in published.items()} for step in range(9)]
     yardstick = Yardstick(psrs, pta, draws, gamma_common=GAMMA)
     stat.compute_os(draws[0])
 
-    where = "EPTA's 25 pulsars" if len(psrs) == 25 else f"only {len(psrs)} of EPTA's 25 pulsars"
-    chain, elapsed, peer = timed_beside(yardstick, lambda: stat.sample_noise(SAMPLES, seed=0, progress=False))
-    report(f"A row of `sample_noise({SAMPLES})`, {where}", [elapsed / len(chain.samples)], [peer], in_calls=True)
+    where = "EPTA's 25 pulsars" if len(psrs) == 25 else f"only {len(psrs)} of EPTA's pulsars (see {EPTA_VARIABLE})"
+    chain, elapsed, peer = sample(stat, yardstick)
+    report(f"A row of `sample_noise({SAMPLES})`, {where}", [elapsed / SAMPLES], [peer], in_calls=True)
     time_replicas(stat, chain, yardstick, where)
-    if not os.environ.get(EPTA_VARIABLE):
-        print(f"\nThese are the EPTA pulsars of the reference data. For all 25, set {EPTA_VARIABLE} to their folder.")
 
 
 def speed() -> None:
+    small = simulate_array(3)  # so that no row pays for compiling the sampler, which happens once after installation
+    OptimalStatistic(small.psrs, pta=small.model()).sample_noise(1, seed=0, progress=False)
     header("Work", "Ours, on one core", "Upstream's `compute_os`", "Ratio")
     with threadpool_limits(1, "blas"):  # the yardstick sets its own threads
         nanograv_rows()
         international_rows()
+        loud_rows()
         epta_rows()
 
 

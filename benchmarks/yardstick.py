@@ -9,7 +9,7 @@ import numpy as np
 from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic as Upstream
 from threadpoolctl import threadpool_limits
 
-from .measure import header, row, seconds
+from .measure import cpu_seconds, header, row, seconds
 
 __all__ = ["THREADS", "Upstream", "Yardstick", "each"]
 
@@ -74,8 +74,9 @@ class Yardstick:
         return float(np.median(unit))
 
     def _median(self, threads: int, calls: int) -> float:
+        clock = cpu_seconds if threads == 1 else seconds
         with threadpool_limits(threads, "blas"):
-            return float(np.median([seconds(self._upstream.compute_os, dict(next(self._draws))) for _ in range(calls)]))
+            return float(np.median([clock(self._upstream.compute_os, dict(next(self._draws))) for _ in range(calls)]))
 
 
 def each(function: Callable[..., Any], draws: Iterable[Mapping[str, Any]], **options: Any) -> Callable[[int], Any]:

@@ -23,7 +23,7 @@ _DROPPED = 0.01  # of tr B²; twice as much doubles the error, and saves only a 
 _RTOL = 0.1  # for step 2, whose bound is often reached, and for the cases that are left to `detect`
 
 # The dropped modes matter more than this only where the pulsars crowd together on the sky, or in the far lower tail.
-_MOST_EFFECT = 0.08  # on σ, of their estimated variance; a loud array of 67 pulsars reaches this at −2σ and at 8σ
+_MOST_EFFECT = 0.08  # on σ, of their estimated variance; a loud array of 67 pulsars reaches this near −2σ
 _MOST_VALUE_ERROR = 0.35  # the bound on the statistic's own error, in standard deviations
 
 

@@ -11,7 +11,7 @@ import numba
 from numpy.random import Generator
 
 from .._types import Array
-from .tables import NOTHING, Blocks, Laws, Matrices, Proposals, Request, Surrogates
+from .tables import NOTHING, Blocks, Laws, Matrices, Mixtures, Proposals, Request, Surrogates
 
 __all__ = ["condition_all", "log_likelihood_all", "update"]
 
@@ -270,6 +270,37 @@ def _propose(blocks: Blocks, proposals: Proposals, block: int, theta: Array, rng
 
 
 @_compiled
+def _mixture_density(mixtures: Mixtures, block: int, parameters: Array, theta: Array) -> float:
+    total = 0.0
+    for gaussian, mean in enumerate(mixtures.means[block]):
+        inverse_root = mixtures.inverse_roots[block, gaussian]
+        distance = 0.0
+        for i in range(len(parameters)):
+            whitened = 0.0
+            for j in range(i + 1):
+                whitened += inverse_root[i, j] * (theta[parameters[j]] - mean[j])
+            distance += whitened**2
+        total += mixtures.heights[block, gaussian] * math.exp(-distance / 2)
+    return total
+
+
+@_compiled
+def _draw_from_mixture(blocks: Blocks, mixtures: Mixtures, block: int, theta: Array, rng: Generator) -> float:
+    """Replace a block of `theta`, and return the log ratio of the chances of the way back and the way there."""
+    parameters = blocks.parameters[blocks.edges[block] : blocks.edges[block + 1]]
+    back = _mixture_density(mixtures, block, parameters, theta)
+    gaussian = int(rng.random() * mixtures.means.shape[1])
+    mean = mixtures.means[block, gaussian]
+    inverse_root = mixtures.inverse_roots[block, gaussian]
+    for i in range(len(parameters)):  # forward substitution
+        remaining = rng.standard_normal()
+        for j in range(i):
+            remaining -= inverse_root[i, j] * (theta[parameters[j]] - mean[j])
+        theta[parameters[i]] = mean[i] + remaining / inverse_root[i, i]
+    return math.log(back / _mixture_density(mixtures, block, parameters, theta))
+
+
+@_compiled
 def _copy_block(blocks: Blocks, block: int, source: Array, target: Array) -> None:
     for parameter in blocks.parameters[blocks.edges[block] : blocks.edges[block + 1]]:
         target[parameter] = source[parameter]
@@ -347,7 +378,9 @@ def update(
         for _ in range(steps):
             _copy_block(blocks, block, theta, blocks.before)
             lost = not current > -math.inf  # a chain that starts where the posterior is zero takes any way out
-            if surrogates.walk_lengths[block] and not lost and rng.random() < _GUIDED_SHARE:
+            if proposals.mixtures.means.size and not lost:
+                log_hastings = _draw_from_mixture(blocks, proposals.mixtures, block, theta, rng)
+            elif surrogates.walk_lengths[block] and not lost and rng.random() < _GUIDED_SHARE:
                 log_hastings = _walk(matrices, moved, blocks, proposals, surrogates, block, theta, rng)
             else:
                 log_hastings = 0.0 if _propose(blocks, proposals, block, theta, rng) or lost else -math.inf

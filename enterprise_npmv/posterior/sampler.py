@@ -4,9 +4,14 @@ A block is the parameters of one process, such as an amplitude and an index, and
 Given the shared parameters the pulsars are independent. So a stage of a sweep updates either one block of shared
 parameters, or one block of each pulsar. It first integrates out the columns that its parameters do not touch, and its
 steps then work on small matrices.
+
+Two processes of a pulsar can explain the same residuals, as red and DM noise do at a single radio frequency. Its
+posterior then has a peak for each, and no move of one process leads from one to the other. So a last stage moves all
+of such a pulsar's parameters together.
 """
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from itertools import zip_longest
 
 import numpy as np
@@ -15,11 +20,12 @@ from numpy.random import Generator
 from .._types import Array
 from . import kernel
 from .likelihood import Conditional
+from .mixture import fit_mixtures
 from .model import ReducedArray
 from .priors import CustomPrior
 from .spectra import Term
 from .surrogate import Surrogate
-from .tables import Blocks, Callback, Matrices, Proposals, Request, Surrogates, edges_of, joined
+from .tables import Blocks, Callback, Proposals, Request, Surrogates, edges_of, joined
 from .tuning import Tuning
 
 __all__ = ["Sampler"]
@@ -29,6 +35,16 @@ __all__ = ["Sampler"]
 _OWN_REDRAWS, _SHARED_REDRAWS = 0.3, 0.05
 _STEP_OVERHEAD = 30**3  # a step costs at least as much as the elimination of 30 columns
 _MOST_CHEAP_STEPS = 12.0
+_MOST_JOINT = 8  # parameters; a few hundred earlier draws do not show the shape of a posterior of more
+_JOINT_STEPS = (0.3, 10.0)  # for the largest pulsars and the smallest, times the steps of their slowest parameter
+
+
+class _Kind(Enum):
+    """What a stage's blocks are."""
+
+    SHARED = auto()  # parameters of more than one pulsar
+    OWN = auto()  # those of one process of one pulsar
+    JOINT = auto()  # those of all of one pulsar's processes
 
 
 class Sampler:
@@ -39,8 +55,10 @@ class Sampler:
         own, shared = _blocks(array)
         self.shared = joined(shared, int)
         layers = [[block for block in layer if block is not None] for layer in zip_longest(*own)]
-        self._stages = [_Stage(array, [block], shared=True) for block in shared]
-        self._stages += [_Stage(array, layer, shared=False) for layer in layers]
+        self._stages = [_Stage(array, [block], _Kind.SHARED) for block in shared]
+        self._stages += [_Stage(array, layer, _Kind.OWN) for layer in layers]
+        if joint := [joined(blocks, int) for blocks in own if len(blocks) > 1 and sum(map(len, blocks)) <= _MOST_JOINT]:
+            self._stages.append(_Stage(array, joint, _Kind.JOINT))
 
     def __reduce__(self) -> tuple[type, tuple[ReducedArray]]:
         return Sampler, (self.array,)
@@ -79,9 +97,9 @@ class Sampler:
 class _Stage:
     """Blocks of parameters that are independent of each other, given the rest."""
 
-    def __init__(self, array: ReducedArray, blocks: Sequence[Array], shared: bool) -> None:
+    def __init__(self, array: ReducedArray, blocks: Sequence[Array], kind: _Kind) -> None:
+        self._kind = kind
         self._priors = priors = array.priors
-        self._redraw_share = _SHARED_REDRAWS if shared else _OWN_REDRAWS
         block_of = {index: number for number, block in enumerate(blocks) for index in block.tolist()}
 
         def touched(parameters: Array) -> int | None:
@@ -110,28 +128,23 @@ class _Stage:
             likelihoods=np.zeros(len(kept)),
         )
         self._guided = np.zeros(len(blocks), bool)
-        if not shared:  # Where a step calls Python, the likelihood is not what it costs.
+        if kind is _Kind.OWN:  # Where a step calls Python, the likelihood is not what it costs.
             slow = self._likelihood.moved.laws.has_functions | self._likelihood.matrices.has_dense
             self._guided = ~(slow | self._blocks.has_custom)
-        self._fewest_steps = _cheap_steps(self._likelihood.matrices, self._blocks.pulsar_edges)
-        self._archive = np.empty((0, priors.start.size))
-        self._surrogate = Surrogate(self._likelihood, self._guided, self._archive)
+        self._learn(np.empty((0, priors.start.size)))
         self._callback = Callback(self._answer)
 
     def prepare(self, data: Array, tuning: Tuning, stride: float) -> tuple[Proposals, Surrogates]:
         """Return what the steps need of these data and this tuning."""
         if not np.array_equal(tuning.archive, self._archive):
-            archive = np.array(tuning.archive, float, order="C")
-            self._surrogate = Surrogate(self._likelihood, self._guided, archive)
-            self._archive = archive
-        blocks = self._blocks
-        slowest = np.maximum.reduceat(tuning.steps[blocks.parameters], blocks.edges[:-1])
+            self._learn(np.array(tuning.archive, float, order="C"))
         proposals = Proposals(
-            steps=stride * np.maximum(slowest * np.diff(blocks.edges), self._fewest_steps),
+            steps=stride * self._steps(tuning),
             archive=self._archive,
             start=np.array(self._priors.start, float),
             stop=np.array(self._priors.stop, float),
-            redraw_share=self._redraw_share,
+            redraw_share=_SHARED_REDRAWS if self._kind is _Kind.SHARED else _OWN_REDRAWS,
+            mixtures=self._mixtures,
         )
         return proposals, self._surrogate.tables(data)
 
@@ -144,17 +157,34 @@ class _Stage:
         model = likelihood.matrices, likelihood.still.laws, likelihood.moved.laws, self._blocks
         self._callback.call(kernel.update, *model, proposals, surrogates, theta, data, known, rng)
 
+    def _learn(self, archive: Array) -> None:
+        """Shape the proposals by these earlier draws."""
+        joint = np.split(self._blocks.parameters, self._blocks.edges[1:-1]) if self._kind is _Kind.JOINT else []
+        self._mixtures = fit_mixtures(archive, joint, self._priors.stop - self._priors.start)
+        self._surrogate = Surrogate(self._likelihood, self._guided, archive)
+        self._archive = archive
+
+    def _steps(self, tuning: Tuning) -> Array:
+        """Return each block's mean number of steps in a sweep."""
+        blocks = self._blocks
+        matrices = self._likelihood.matrices
+        slowest = np.maximum.reduceat(tuning.steps[blocks.parameters], blocks.edges[:-1])
+        step_costs = _by_block(matrices.kept**3 + _STEP_OVERHEAD, blocks).clip(1)
+        if self._kind is _Kind.JOINT:
+            return slowest * np.clip(step_costs.mean() / step_costs, *_JOINT_STEPS) * bool(self._mixtures.means.size)
+        # Steps are worth making until they cost a quarter as much as it did to integrate out the other columns.
+        cheap_steps = _by_block(np.diff(matrices.edges) ** 3, blocks) / (4 * step_costs)
+        return np.maximum(slowest * np.diff(blocks.edges), np.minimum(cheap_steps, _MOST_CHEAP_STEPS))
+
     def _answer(self, request: int, index: int) -> float:
         if request == Request.CUSTOM_PRIOR:
             return sum(prior.log_density(self._likelihood.theta) for prior in self._custom[index])
         return self._likelihood.answer(request, index)
 
 
-def _cheap_steps(matrices: Matrices, pulsar_edges: Array) -> Array:
-    """Return how many steps of each block cost a quarter as much as integrating out the other columns."""
-    whole = np.diff(edges_of(np.diff(matrices.edges) ** 3)[pulsar_edges])
-    step = np.diff(edges_of(matrices.kept**3 + _STEP_OVERHEAD)[pulsar_edges])
-    return np.minimum(whole / np.maximum(4 * step, 1), _MOST_CHEAP_STEPS)
+def _by_block(costs: Array, blocks: Blocks) -> Array:
+    """Add up the costs of each block's pulsars."""
+    return np.diff(edges_of(costs)[blocks.pulsar_edges])
 
 
 def _columns_of(moved: Sequence[Term], terms: Sequence[Term]) -> dict[int, Array]:

@@ -19,6 +19,7 @@ __all__ = [
     "Callback",
     "Laws",
     "Matrices",
+    "Mixtures",
     "Proposals",
     "Request",
     "Surrogates",
@@ -84,6 +85,14 @@ class Blocks(NamedTuple):
     likelihoods: Array  # room for each pulsar's log-likelihood at a proposal
 
 
+class Mixtures(NamedTuple):
+    """Equal mixtures of Gaussians that resemble the blocks' posteriors. A smaller block leaves its last entries unused."""
+
+    means: Array  # (blocks, Gaussians, parameters)
+    inverse_roots: Array  # (blocks, Gaussians, parameters, parameters): of the covariances' Cholesky factors
+    heights: Array  # (blocks, Gaussians): the determinants of those
+
+
 class Proposals(NamedTuple):
     """How blocks move."""
 
@@ -92,6 +101,7 @@ class Proposals(NamedTuple):
     start: Array  # this and the next are those of `Priors`
     stop: Array
     redraw_share: float  # of the proposals, which land anywhere between `start` and `stop`
+    mixtures: Mixtures  # if there are any, every proposal is a draw from its block's
 
 
 class Surrogates(NamedTuple):

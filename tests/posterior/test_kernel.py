@@ -31,6 +31,12 @@ OWN = {
 }
 
 
+@pytest.fixture(autouse=True)
+def one_process_at_a_time(monkeypatch):
+    """Leave out the joint moves, which would hide a fault of the others. test_mixture.py has them."""
+    monkeypatch.setattr("enterprise_npmv.posterior.sampler._MOST_JOINT", 0)
+
+
 def array_of(form, dense=False, custom=()):
     ends, zeros = np.full(2, 6.0), np.zeros(2)
     common = Term(0, np.arange(3), np.array([0]), LogLinear(np.zeros(3), np.ones((3, 1))))

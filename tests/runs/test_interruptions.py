@@ -108,3 +108,16 @@ def test_a_long_run_writes_an_occasional_line_to_a_log(
     printed = capsys.readouterr()
     assert printed.err.splitlines() == [f"enterprise-npmv: noise marginalization: {line}" for line in lines]
     assert not printed.out
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_the_remaining_time_is_said_once_and_leaves_out_the_workers_start(monkeypatch, capsys, progress):
+    class Clock:
+        monotonic = itertools.count(1000, 2).__next__  # the first item ends late, and the others take 2 s each
+
+    monkeypatch.setattr(_progress, "time", Clock)
+    estimate = _progress.TimeEstimate(progress, "replicas", 1000)
+    for _ in range(20):
+        estimate.update(1)
+    expected = ["enterprise-npmv: replicas: the remaining 996 will take about 0:33:12"]
+    assert capsys.readouterr().err.splitlines() == (expected if progress else [])

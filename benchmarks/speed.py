@@ -4,12 +4,12 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, Future
+from statistics import fmean
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from enterprise_npmv import Chain, OptimalStatistic, default_model, read_noise, read_pulsars, simulate_array
+from enterprise_npmv import Chain, OptimalStatistic, describe_model, read_noise, read_pulsars, simulate_array
 
 from .arrays import GAMMA, international
 from .measure import cpu_seconds, header, row
@@ -17,7 +17,8 @@ from .reference import folder, load, reference_chain
 from .yardstick import Yardstick, each
 
 EPTA_VARIABLE = "ENTERPRISE_NPMV_EPTA"  # names data/epta_dr2 of github.com/nanograv/discovery, with all 25 pulsars
-ROUNDS = 3
+ROUNDS = 6
+ROUND_DRAWS = 20  # at most; short rounds let both sides see the same drift of the machine
 SAMPLES = 400
 REPLICAS = 13
 BOTH = ["dfcc", "npmv"]
@@ -35,11 +36,9 @@ class Stopwatch(Executor):
         return future
 
 
-def report(work: str, own: Sequence[float], peer: Sequence[float], in_calls: bool = False) -> None:
-    """Print one row from the times of each round."""
-    ratio = float(np.median(np.divide(own, peer)))
-    verdict = f"{ratio:.2f} calls" if in_calls else f"{1 / ratio:.1f}× faster"
-    row(work, f"{1e3 * np.median(own):,.1f} ms", f"{1e3 * np.median(peer):,.0f} ms", verdict)
+def report(work: str, own: float, peer: float, in_calls: bool = False) -> None:
+    verdict = f"{own / peer:.2f} calls" if in_calls else f"{peer / own:.1f}× faster"
+    row(work, f"{1e3 * own:,.1f} ms", f"{1e3 * peer:,.0f} ms", verdict)
 
 
 def time_tests(stat: OptimalStatistic, draws: Sequence[Mapping[str, Any]], yardstick: Yardstick, where: str) -> None:
@@ -49,14 +48,15 @@ def time_tests(stat: OptimalStatistic, draws: Sequence[Mapping[str, Any]], yards
         jobs[f"NPMV and p at `rtol={rtol}`"] = each(stat.detect, draws, statistic="npmv", rtol=float(rtol))
     for job in jobs.values():
         job(1)  # the first call has its own benchmark
+    count = min(len(draws), ROUND_DRAWS)
     peer = []
     own: dict[str, list[float]] = {work: [] for work in jobs}
     for _ in range(ROUNDS):
-        peer.append(yardstick.seconds(5))
+        peer.append(yardstick.seconds(3))
         for work, job in jobs.items():
-            own[work].append(cpu_seconds(job, len(draws)) / len(draws))
+            own[work].append(cpu_seconds(job, count) / count)
     for work, times in own.items():
-        report(f"{work}, {where}", times, peer)
+        report(f"{work}, {where}", fmean(times), fmean(peer))
 
 
 def sample(stat: OptimalStatistic, yardstick: Yardstick) -> tuple[Chain, float, float]:
@@ -75,8 +75,8 @@ def time_replicas(stat: OptimalStatistic, chain: Chain, yardstick: Yardstick, wh
         warnings.simplefilter("ignore")  # that so few replicas give no reliable p-value
         stat.detect_calibrated(chain, executor=stopwatch, **options)
         test = cpu_seconds(stat.detect_marginalized, chain, **options) / REPLICAS
-    replica = np.mean(stopwatch.times[1 - REPLICAS :])  # they are the last tasks, and their first unpacks the model
-    report(f"A replica with DFCC and NPMV, {where}", [replica + test], [yardstick.seconds()], in_calls=True)
+    replica = fmean(stopwatch.times[1 - REPLICAS :])  # they are the last tasks, and their first unpacks the model
+    report(f"A replica with DFCC and NPMV, {where}", replica + test, yardstick.seconds(), in_calls=True)
 
 
 def nanograv_rows() -> None:
@@ -89,14 +89,14 @@ def nanograv_rows() -> None:
 
     chain, elapsed, peer = sample(stat, yardstick)
     independent = min(size for name, size in chain.diagnostics["effective_sizes"].items() if name.startswith("gw_"))
-    report(f"An independent draw, {len(psrs)} pulsars", [elapsed / independent], [peer], in_calls=True)
+    report(f"An independent draw, {len(psrs)} pulsars", elapsed / independent, peer, in_calls=True)
     time_replicas(stat, chain, yardstick, f"{len(psrs)} pulsars")
 
 
 def international_rows() -> None:
     case = international()
     stat = OptimalStatistic(case.psrs, pta=case.pta, gamma_common=GAMMA)
-    draws = case.draws(4)
+    draws = case.draws(3)
     yardstick = Yardstick(case.psrs, case.pta, draws, trials=3, gamma_common=GAMMA)
     time_tests(stat, draws, yardstick, f"{len(case.psrs)} simulated pulsars")
 
@@ -113,16 +113,18 @@ def loud_rows() -> None:
 def epta_rows() -> None:
     source = os.environ.get(EPTA_VARIABLE) or folder("epta")
     psrs = read_pulsars(source)
-    pta = default_model(psrs, read_noise(source), gw_frequencies=9, gamma=GAMMA, dm_normalization="temponest")
+    noise = read_noise(source)
+    described = describe_model(psrs, noise, noise, gw_frequencies=9, gamma=GAMMA, dm_normalization="temponest")
+    pta = described.pta  # with red noise only in the pulsars for which it is published
     stat = OptimalStatistic(psrs, pta=pta, gamma_common=GAMMA)
-    published = {entry.name: getattr(entry, "value", -14.6) for entry in pta.params}  # the last is the common amplitude
-    draws = [{name: value + 0.01 * step for name, value in published.items()} for step in range(9)]
+    published = {name.replace("_rn_", "_red_noise_"): value for name, value in noise.items()} | {"gw_log10_A": -14.6}
+    draws = [{name: published[name] + 0.01 * step for name in pta.param_names} for step in range(9)]
     yardstick = Yardstick(psrs, pta, draws, gamma_common=GAMMA)
     stat.compute_os(draws[0])
 
     where = "EPTA's 25 pulsars" if len(psrs) == 25 else f"only {len(psrs)} of EPTA's pulsars (see {EPTA_VARIABLE})"
     chain, elapsed, peer = sample(stat, yardstick)
-    report(f"A row of `sample_noise({SAMPLES})`, {where}", [elapsed / SAMPLES], [peer], in_calls=True)
+    report(f"A row of `sample_noise({SAMPLES})`, {where}", elapsed / SAMPLES, peer, in_calls=True)
     time_replicas(stat, chain, yardstick, where)
 
 

@@ -6,8 +6,8 @@ parameters, or one block of each pulsar. It first integrates out the columns tha
 steps then work on small matrices.
 
 Two processes of a pulsar can explain the same residuals, as red and DM noise do at a single radio frequency. Its
-posterior then has a peak for each, and no move of one process leads from one to the other. So a last stage moves all
-of such a pulsar's parameters together.
+posterior then has a peak for each, and no move of one process leads from one to the other. So in an array that has
+such pulsars, a last stage moves all of each pulsar's parameters together.
 """
 
 from collections.abc import Sequence
@@ -57,7 +57,8 @@ class Sampler:
         layers = [[block for block in layer if block is not None] for layer in zip_longest(*own)]
         self._stages = [_Stage(array, [block], _Kind.SHARED) for block in shared]
         self._stages += [_Stage(array, layer, _Kind.OWN) for layer in layers]
-        if joint := [joined(blocks, int) for blocks in own if len(blocks) > 1 and sum(map(len, blocks)) <= _MOST_JOINT]:
+        joint = [joined(blocks, int) for blocks in own if sum(map(len, blocks)) <= _MOST_JOINT]
+        if joint and len(layers) > 1:
             self._stages.append(_Stage(array, joint, _Kind.JOINT))
 
     def __reduce__(self) -> tuple[type, tuple[ReducedArray]]:

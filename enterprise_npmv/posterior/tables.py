@@ -86,7 +86,7 @@ class Blocks(NamedTuple):
 
 
 class Mixtures(NamedTuple):
-    """Equal mixtures of Gaussians that resemble the blocks' posteriors. A smaller block leaves its last entries unused."""
+    """Equal mixtures of Gaussians like the blocks' posteriors. A smaller block leaves its last entries unused."""
 
     means: Array  # (blocks, Gaussians, parameters)
     inverse_roots: Array  # (blocks, Gaussians, parameters, parameters): of the covariances' Cholesky factors

@@ -1,4 +1,4 @@
-"""All of docs/performance.md but its first table: first results, other models, workers, memory and tails."""
+"""The rest of docs/performance.md: first results, other models, workers, memory and tails."""
 
 import tracemalloc
 import warnings

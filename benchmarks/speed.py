@@ -59,6 +59,16 @@ def time_tests(stat: OptimalStatistic, draws: Sequence[Mapping[str, Any]], yards
         report(f"{work}, {where}", fmean(times), fmean(peer))
 
 
+def time_resampling(stat: OptimalStatistic, params: Mapping[str, Any], yardstick: Yardstick, where: str) -> None:
+    for name, method, count in (
+        ("dfcc", "phase_shift", 1000),
+        ("dfcc", "sky_scramble", 1000),
+        ("npmv", "phase_shift", 20),
+    ):
+        elapsed = cpu_seconds(stat.empirical_null, params, method, count, seed=0, statistic=name, progress=False)
+        report(f"A {method.replace('_', ' ')} with {name.upper()}, {where}", elapsed / count, yardstick.seconds(3))
+
+
 def sample(stat: OptimalStatistic, yardstick: Yardstick) -> tuple[Chain, float, float]:
     """Return a chain, its time with the warm-up, and upstream's mean time just before and after."""
     chains = []
@@ -86,6 +96,7 @@ def nanograv_rows() -> None:
     draws = [dict(zip(names, sample, strict=True)) for sample in samples[::25].tolist()]
     yardstick = Yardstick(psrs, pta, draws, gamma_common=None)
     time_tests(stat, draws, yardstick, "rows of the reference chain")
+    time_resampling(stat, draws[0], yardstick, f"{len(psrs)} pulsars")
 
     chain, elapsed, peer = sample(stat, yardstick)
     independent = min(size for name, size in chain.diagnostics["effective_sizes"].items() if name.startswith("gw_"))

@@ -92,6 +92,11 @@ class Run:
         with progress_bar(self._runner.progress, label, len(self._items), done) as bar:
             yield Stage(self, [bar, estimate])
 
+    def say(self, message: str) -> None:
+        """Announce a step that has no progress bar."""
+        if self._runner.progress:
+            say(message)
+
     def remember(self, item: int, blank: Record, function: Callable[[], Record]) -> Record:
         """Return one item that is computed in this process."""
         if item not in self.finished:

@@ -74,6 +74,7 @@ class ReplicaRun:
 
     def tune(self, run: Run, posterior: Array | None, count: int, seed: int) -> Refit:
         """Tune the refits on the data, with draws of their `posterior`. Without those, simulated data stand in."""
+        run.say("tuning the refits on a pilot chain; the first replicas will then tell how long the run takes")
         rng = np.random.default_rng(seed)
         start = self.layout.vector(self._truth_of(0))
         tuning = Tuning.first([] if posterior is None else posterior, self.layout.size, self.sampler.shared)

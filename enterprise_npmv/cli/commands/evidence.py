@@ -55,13 +55,18 @@ def _bayes_factor(odds: npmv.BayesFactor) -> str:
 
 
 def _power_law(odds: npmv.BayesFactor) -> str:
+    if odds.curn_power_law is None:
+        return ""
+    # Judged by the chain, since uneven weights can leave the posterior a single row.
+    amplitude_is_free, index_is_free = (odds.curn_power_law != odds.curn_power_law[0]).any(axis=0)
+    are_free = (amplitude_is_free, amplitude_is_free, index_is_free)
     intervals = {"A at 1/yr": odds.amplitude, "Omega_gw at 1/yr (H0 = 70)": odds.omega_gw, "gamma": odds.gamma}
     rows = [
-        [name, f"{found.median:.3g}", f"{found.low:.3g} to {found.high:.3g}" if found.low < found.high else "fixed"]
-        for name, found in intervals.items()
+        [name, f"{found.median:.3g}", f"{found.low:.3g} to {found.high:.3g}" if is_free else "fixed"]
+        for (name, found), is_free in zip(intervals.items(), are_free, strict=True)
         if found is not None
     ]
-    return table(["with the correlations", "median", "90% interval"], rows) if rows else ""
+    return table(["with the correlations", "median", "90% interval"], rows)
 
 
 def _dropouts(odds: npmv.BayesFactor) -> str:

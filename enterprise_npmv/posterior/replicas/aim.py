@@ -27,6 +27,7 @@ _PRIOR_COUNT = 4  # replicas that the first scatter is worth
 _FIRST_SCATTER = 0.3  # measured on NANOGrav-like arrays
 _TOLERABLE_SPREAD = 2.0  # the factor by which the guess's errors may raise the mean square weight, for each finalist
 _MOST_FINALISTS = 6
+_STEEP = 4.0  # σ; at 5σ, more draws near the observed value make a replica worth half as much again
 _LEVELS = np.linspace(-4, 14, 73)  # mean σs, between which a tail is interpolated
 
 
@@ -63,6 +64,11 @@ class Aim:
     def depth(self) -> float:
         """About the highest calibrated σ that is aimed at."""
         return self.reach if self.observed is None else float(np.clip(_REFIT_GAIN * self.observed.max(), 0, self.reach))
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether the tail falls so fast that the Monte Carlo noise of a replica's mean σ makes the weights uneven."""
+        return self.observed is not None and self.depth >= _STEEP
 
     def learnt(self, guesses: Array, sigmas: Array) -> "Aim":
         """Return the aim with the guess's errors measured on these replicas, which have a row each."""

@@ -21,6 +21,8 @@ __all__ = ["Pilot", "Refit", "mean_of", "pilot"]
 _FEWEST_DRAWS = 8
 _MOST_DRAWS = 64
 _NOISE_SHARE = 0.03  # of the null's variance
+_CLOSE_DRAWS = 32  # of a replica whose mean σ stays within `_CLOSE` of its errors from the observed one
+_CLOSE = 2.0
 _PILOT_SWEEPS = 200
 _LONGEST_PILOT = 3000
 _PILOT_TIMES = 25  # the autocorrelation times that a pilot must span
@@ -61,16 +63,23 @@ class Refit:
             yield [0.0 if silent else rough_sigma(modes, name) for name in names]
 
 
-def mean_of(tests: Iterable[list[float]]) -> tuple[Array, Array]:
-    """Return each statistic's mean σ over as many of these draws as it needs, and the variance of that mean."""
+def mean_of(tests: Iterable[list[float]], levels: Array | None) -> tuple[Array, Array]:
+    """Return each statistic's mean σ over as many of these draws as it needs, and the variance of that mean.
+
+    In a steep tail, a replica that passes by the luck of its draws is a heavy one. So one near the `levels` gets more.
+    """
     sigmas = []
     for own in tests:
         sigmas.append(own)
         scatter = np.var(sigmas, axis=0, ddof=1) if len(sigmas) > 1 else np.zeros(len(own))
+        mean = np.mean(sigmas, axis=0)
+        noise = scatter / len(sigmas)
+        is_close = levels is not None and ((mean - levels) ** 2 < _CLOSE**2 * noise).any()
         # A draw's σ has unit variance under the null, and the mean has what the scatter leaves of that.
-        if len(sigmas) >= _FEWEST_DRAWS and (scatter / len(sigmas) <= _NOISE_SHARE * (1 - scatter)).all():
+        is_precise = (noise <= _NOISE_SHARE * (1 - scatter)).all()
+        if is_precise and len(sigmas) >= (_CLOSE_DRAWS if is_close else _FEWEST_DRAWS):
             break
-    return np.mean(sigmas, axis=0), scatter / len(sigmas)
+    return mean, noise
 
 
 def pilot(sampler: Sampler, start: Array, data: Array, tuning: Tuning, replicas: int, rng: Generator) -> Pilot:

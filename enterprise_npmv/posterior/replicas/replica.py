@@ -26,8 +26,8 @@ _MOST_MODES = 1200  # beyond these the candidates would cost more than the refit
 _CANDIDATE_NUMBERS = 25_000  # candidates of each tilt times modes, within the next two bounds
 _FEWEST_CANDIDATES = 32
 _MOST_CANDIDATES = 100
-_FIRST_DRAWS = 3  # of each finalist
-_LEAST_SCATTER = 0.03  # of their mean σ, which is never taken as certain
+_FIRST_DRAWS = 4  # of each finalist
+_LEAST_SCATTER = 0.06  # of a finalist's final mean σ, from the noise of its draws
 
 
 class Truth(NamedTuple):
@@ -82,7 +82,7 @@ class Replicator:
         odds = self._second_chances(finalists, first)
         best = rng.choice(odds.size, p=odds)
         data, log_weight, _ = finalists.candidates.resampled(np.array(best), odds)
-        sigmas, noise = mean_of(chain(first[best], refits[best]))
+        sigmas, noise = mean_of(chain(first[best], refits[best]), self.aim.observed if self.aim.is_steep else None)
         log_ratio = 0.0 if self.log_ratio is None else self.log_ratio(sampler.array.modes(truth.theta, data))
         return Replica(float(log_weight), sigmas, noise, finalists.guesses[:, best], log_ratio)
 

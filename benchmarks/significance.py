@@ -58,48 +58,40 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "too few replicas")
         chain = stat.sample_noise(400, seed, progress=False)
-        return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic=NAMES, progress=False)
+        return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic="npmv", progress=False)
 
 
-def errors(cases: Any = ((3.2, 100), (5.4, 250), (6.4, 400)), seeds: int = 20) -> None:
-    """Compare the stated errors with the scatter over seeds."""
-    header("Statistic", "Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
+def errors(cases: Any = ((3.2, 60), (5.25, 180), (5.9, 360)), seeds: int = 20) -> None:
+    """Compare NPMV's stated errors with the scatter over seeds. A case is a σ at the true noise, and the replicas."""
+    header("Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
     for known_sigma, replicas in cases:
         stat = observing(twelve_pulsars(), known_sigma)
         runs = [calibrated(stat, replicas, seed) for seed in range(seeds)]
-        for name in NAMES:
-            found = [own[name] for own in runs if not own[name].is_upper_limit]
-            sigmas, stated = np.transpose([(own.sigma, own.sigma_error) for own in found])
-            worth = np.percentile([own[name].effective_replicas for own in runs], [0, 50, 100])
-            spread = f"{sigmas.std(ddof=1):.3f}", f"{np.sqrt(np.mean(stated**2)):.3f}"
-            worst = f"{np.abs((sigmas - sigmas.mean()) / stated).max():.1f}"
-            row(name, replicas, f"{sigmas.mean():.2f}", seeds - len(found), *spread, worst, worth.round().tolist())
+        sigmas, stated = np.transpose([(own.sigma, own.sigma_error) for own in runs if not own.is_upper_limit])
+        bounds = [round(own.sigma, 2) for own in runs if own.is_upper_limit]
+        worth = np.percentile([own.effective_replicas for own in runs], [0, 50, 100])
+        spread = f"{sigmas.std(ddof=1):.3f}", f"{np.sqrt(np.mean(stated**2)):.3f}"
+        worst = f"{np.abs((sigmas - sigmas.mean()) / stated).max():.1f}"
+        row(replicas, f"{sigmas.mean():.2f}", bounds, *spread, worst, worth.round().tolist())
 
 
-def _table(cases: list[tuple[str, Callable[[], Array], float, int]], seeds: int) -> None:
-    header("Array", "σ at the true noise", "Replicas", "Seed", "DFCC", "NPMV")
+def _table(cases: list[tuple[str, Callable[[], Array], float, int]]) -> None:
+    header("Array", "σ at the true noise", "Replicas", "NPMV's calibrated σ", "Effective replicas")
     for title, array, known_sigma, replicas in cases:
-        stat = observing(array(), known_sigma)
-        for seed in range(seeds):
-            found = calibrated(stat, replicas, seed)
-            cells = [
-                f"{'>' if own.is_upper_limit else ''}{own.sigma:.2f} ± {own.sigma_error:.2f} "
-                f"({own.effective_replicas:.0f} effective)"
-                for own in found.values()
-            ]
-            row(title, known_sigma, replicas, seed, *cells)
+        found = calibrated(observing(array(), known_sigma), replicas, 0)
+        sigma = f"> {found.sigma:.2f}" if found.is_upper_limit else f"{found.sigma:.2f} ± {found.sigma_error:.2f}"
+        row(title, known_sigma, replicas, sigma, f"{found.effective_replicas:.0f}")
 
 
-def worth(seeds: int = 1) -> None:
-    """Show how many replicas of equal weight 1,000 are worth near 5σ."""
-    sixteen = ("16 simulated", partial(simulated, 16, 25), 5.4, 1000)
-    _table([sixteen, ("60 reference, log10 A + 0.3", partial(sixty_pulsars, 0.3), 5.8, 1000)], seeds)
+def worth() -> None:
+    """Show how many replicas of equal weight those of real pulsars are worth near 5σ."""
+    _table([("60 reference, log10 A + 0.3", partial(sixty_pulsars, 0.3), 5.4, 400)])
 
 
-def bounds(seeds: int = 1) -> None:
+def bounds() -> None:
     """Show the bounds that data get which are too loud to measure."""
     loud = partial(twelve_pulsars, 2e-14)
-    _table([("12 simulated", loud, sigma, replicas) for sigma in (7.5, 9.0) for replicas in (24, 200, 1000)], seeds)
+    _table([("12 simulated", loud, *case) for case in ((8.5, 24), (8.5, 200), (10.0, 200), (10.0, 1000))])
 
 
 def brute_force(plain: int = 90_000_000, replicas: int = 700, seeds: int = 3) -> None:
@@ -130,7 +122,7 @@ def forecasts() -> None:
         psrs, pta, params = array()
         stat = OptimalStatistic(psrs, pta=pta, gamma_common=None)
         with ProcessPoolExecutor() as pool:
-            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 1000, seed=0, executor=pool)
+            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 700, seed=0, executor=pool)
         forecast_rows(title, outlook)
 
 

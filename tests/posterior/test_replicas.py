@@ -44,13 +44,14 @@ def test_before_the_refit_the_weights_give_back_the_exact_tail(small, p_value):
 
 @pytest.mark.slow
 def test_with_the_refit_and_several_finalists_the_tail_is_that_of_plain_replicas(monkeypatch):
-    monkeypatch.setattr(aim, "_TOLERABLE_SPREAD", 0.4)  # finalists, at a depth that brute force reaches in seconds
+    monkeypatch.setattr(aim, "_STEEP", 3)  # finalists, at a depth that brute force reaches in seconds
+    monkeypatch.setattr(aim, "_PRIOR_COUNT", 1000)
     monkeypatch.setattr(GridModel, "POINTS", 15)
     model = GridModel()
     plain = 1_800_000
     exact = model.plain_sigmas(plain, 1.7, np.random.default_rng(0))[:, 1]
     model.observe(3.2)
-    found = model.stat.detect_calibrated(model.chain, model.NAMES, N=250, burn=0, seed=0, progress=False)
+    found = model.stat.detect_calibrated(model.chain, model.NAMES, N=200, burn=0, seed=0, progress=False)
     reaching = np.sum(exact >= found.mean_sigma)
     error = found.p_value * math.sqrt(1 / found.effective_replicas + 1 / reaching)  # both are at one mean σ
     assert abs(found.p_value - reaching / plain) < 3 * error < 0.5 * found.p_value

@@ -24,9 +24,8 @@ _NULL_SHARE = 0.1
 _FORECAST = ((2.0, 0.04, 0.03), (3.0, 0.13, 0.13), (4.0, 0.07, 0.06), (5.0, 0.13, 0.15))
 _FORECAST_BULK = (0.04, 0.22)  # the shares of plain null and plain signal data
 _PRIOR_COUNT = 4  # replicas that the first scatter is worth
-_FIRST_SCATTER = 0.3  # measured on NANOGrav-like arrays
-_TOLERABLE_SPREAD = 2.0  # the factor by which the guess's errors may raise the mean square weight, for each finalist
-_MOST_FINALISTS = 6
+_FIRST_SCATTER = 0.23  # it is 0.18 to 0.3 on NANOGrav-like arrays
+_MOST_FINALISTS = 6  # more add little, since their first draws tell them apart only roughly
 _STEEP = 4.0  # σ; at 5σ, more draws near the observed value make a replica worth half as much again
 _LEVELS = np.linspace(-4, 14, 73)  # mean σs, between which a tail is interpolated
 
@@ -70,17 +69,21 @@ class Aim:
         """Whether the tail falls so fast that the Monte Carlo noise of a replica's mean σ makes the weights uneven."""
         return self.observed is not None and self.depth >= _STEEP
 
-    def learnt(self, guesses: Array, sigmas: Array) -> "Aim":
+    def learnt(self, guesses: Array, sigmas: Array, noise: Array) -> "Aim":
         """Return the aim with the guess's errors measured on these replicas, which have a row each."""
         upper = guesses >= np.quantile(guesses, 0.25, axis=0)  # the ladder's low end says little about the tail
         errors = np.where(upper, sigmas - guesses, np.nan)
         offsets = np.nanmean(errors, axis=0)
         squares = np.nansum((errors - offsets) ** 2, axis=0) + _PRIOR_COUNT * _FIRST_SCATTER**2
-        scatters = np.sqrt(squares / (upper.sum(axis=0) - 1 + _PRIOR_COUNT))
+        variances = squares / (upper.sum(axis=0) - 1 + _PRIOR_COUNT)
+        if not self.is_steep:
+            return replace(self, offsets=offsets, scatters=np.sqrt(variances))
+        # The replicas that matter get four times the draws of most of these.
+        scatters = np.sqrt(np.maximum(variances - 0.75 * noise.mean(axis=0), variances / 4))
         # The tail falls by e over 1/(gain × depth) in the mean σ, so the scatter makes weights log-normal this widely.
-        log_spread = min(_REFIT_GAIN * self.depth * scatters.max(), 3) ** 2
-        finalists = int(np.clip(math.exp(log_spread) / _TOLERABLE_SPREAD, 1, _MOST_FINALISTS))
-        return replace(self, offsets=offsets, scatters=scatters, finalists=1 if self.observed is None else finalists)
+        log_variance = (_REFIT_GAIN * self.depth * scatters.max()) ** 2
+        finalists = round(math.exp(min(log_variance, math.log(_MOST_FINALISTS))))
+        return replace(self, offsets=offsets, scatters=scatters, finalists=finalists)
 
     def goals(self, candidates: Candidates, expected: Array) -> list[Goal]:
         """Return the levels to reach, by these candidates' `expected` mean σs, which have a row for each statistic."""

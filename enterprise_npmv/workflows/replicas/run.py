@@ -122,7 +122,8 @@ class ReplicaRun:
                     break
                 if end == _LEARNING_ROUND and (guessed := [own for own in replicas if own.guesses is not None]):
                     first = stacked(guessed)
-                    job = self._job(replace(replicator, aim=aim.learnt(first.guesses, first.sigmas)), _FIRST_REPLICA)
+                    learnt = aim.learnt(first.guesses, first.sigmas, first.noise)
+                    job = self._job(replace(replicator, aim=learnt), _FIRST_REPLICA)
         return _stacked(replicas)
 
     def _job(self, function: Callable[[Truth], Any], first_item: int) -> Job[list[Any]]:

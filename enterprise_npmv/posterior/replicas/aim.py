@@ -25,8 +25,10 @@ _FORECAST = ((2.0, 0.04, 0.03), (3.0, 0.13, 0.13), (4.0, 0.07, 0.06), (5.0, 0.13
 _FORECAST_BULK = (0.04, 0.22)  # the shares of plain null and plain signal data
 _PRIOR_COUNT = 4  # replicas that the first scatter is worth
 _FIRST_SCATTER = 0.23  # it is 0.18 to 0.3 on NANOGrav-like arrays
-_MOST_FINALISTS = 6  # more add little, since their first draws tell them apart only roughly
+_MOST_FINALISTS = 4  # more add little, since their first draws tell them apart only roughly
 _STEEP = 4.0  # σ; at 5σ, more draws near the observed value make a replica worth half as much again
+_OUT_OF_REACH = 0.5  # σ beyond the reach, where only a bound is left to find
+_DEEPER = 0.3  # σ; aimed so much deeper, replicas without finalists give a bound as strong as those with them
 _LEVELS = np.linspace(-4, 14, 73)  # mean σs, between which a tail is interpolated
 
 
@@ -45,6 +47,7 @@ class Aim:
 
     Without `observed` they serve a forecast. A refit gives a statistic's guess plus `offsets`, give or take `scatters`.
     So many `finalists` among the candidates get the first draws of a refit, and one of them gets the rest.
+    That is only worth its cost if the tail `is_steep` at the observed value, and within reach.
     """
 
     observed: Array | None
@@ -52,22 +55,24 @@ class Aim:
     offsets: Array
     scatters: Array
     finalists: int = 1
+    is_steep: bool = False
 
     @classmethod
     def first(cls, observed: Array | None, statistics: int, replicas: int) -> "Aim":
         """Aim no deeper than so many replicas can measure: 3.6σ for 24, 5.4σ for 200 and 6.7σ for 1,000."""
-        reach = _FORECAST[-1][0] if observed is None else 0.85 * (1 + math.log(replicas))
-        return cls(observed, reach, np.zeros(statistics), np.full(statistics, _FIRST_SCATTER))
+        offsets = np.zeros(statistics)
+        scatters = np.full(statistics, _FIRST_SCATTER)
+        if observed is None:
+            return cls(None, _FORECAST[-1][0], offsets, scatters)
+        reach = 0.85 * (1 + math.log(replicas))
+        if _REFIT_GAIN * observed.min() > reach + _OUT_OF_REACH:
+            return cls(observed, reach + _DEEPER, offsets, scatters)
+        return cls(observed, reach, offsets, scatters, is_steep=min(_REFIT_GAIN * observed.max(), reach) >= _STEEP)
 
     @property
     def depth(self) -> float:
         """About the highest calibrated σ that is aimed at."""
         return self.reach if self.observed is None else float(np.clip(_REFIT_GAIN * self.observed.max(), 0, self.reach))
-
-    @property
-    def is_steep(self) -> bool:
-        """Whether the tail falls so fast that the Monte Carlo noise of a replica's mean σ makes the weights uneven."""
-        return self.observed is not None and self.depth >= _STEEP
 
     def learnt(self, guesses: Array, sigmas: Array, noise: Array) -> "Aim":
         """Return the aim with the guess's errors measured on these replicas, which have a row each."""
@@ -78,7 +83,7 @@ class Aim:
         variances = squares / (upper.sum(axis=0) - 1 + _PRIOR_COUNT)
         if not self.is_steep:
             return replace(self, offsets=offsets, scatters=np.sqrt(variances))
-        # The replicas that matter get four times the draws of most of these.
+        # The replicas that matter get many more draws than most of these.
         scatters = np.sqrt(np.maximum(variances - 0.75 * noise.mean(axis=0), variances / 4))
         # The tail falls by e over 1/(gain × depth) in the mean σ, so the scatter makes weights log-normal this widely.
         log_variance = (_REFIT_GAIN * self.depth * scatters.max()) ** 2

@@ -21,8 +21,7 @@ __all__ = ["Pilot", "Refit", "mean_of", "pilot"]
 _FEWEST_DRAWS = 8
 _MOST_DRAWS = 64
 _NOISE_SHARE = 0.03  # of the null's variance
-_CLOSE_DRAWS = 32  # of a replica whose mean σ stays within `_CLOSE` of its errors from the observed one
-_CLOSE = 2.0
+_CLOSE = 2.0  # errors; a replica whose mean σ stays this near the observed one gets the most draws
 _PILOT_SWEEPS = 200
 _LONGEST_PILOT = 3000
 _PILOT_TIMES = 25  # the autocorrelation times that a pilot must span
@@ -77,7 +76,7 @@ def mean_of(tests: Iterable[list[float]], levels: Array | None) -> tuple[Array, 
         is_close = levels is not None and ((mean - levels) ** 2 < _CLOSE**2 * noise).any()
         # A draw's σ has unit variance under the null, and the mean has what the scatter leaves of that.
         is_precise = (noise <= _NOISE_SHARE * (1 - scatter)).all()
-        if is_precise and len(sigmas) >= (_CLOSE_DRAWS if is_close else _FEWEST_DRAWS):
+        if len(sigmas) >= _FEWEST_DRAWS and is_precise and not is_close:
             break
     return mean, noise
 

@@ -26,7 +26,7 @@ _MOST_MODES = 1200  # beyond these the candidates would cost more than the refit
 _CANDIDATE_NUMBERS = 25_000  # candidates of each tilt times modes, within the next two bounds
 _FEWEST_CANDIDATES = 32
 _MOST_CANDIDATES = 100
-_FIRST_DRAWS = 4  # of each finalist
+_FIRST_DRAWS = 8  # of each finalist, whose mean is then about as good as its guess
 _LEAST_SCATTER = 0.06  # of a finalist's final mean σ, from the noise of its draws
 
 

@@ -61,7 +61,7 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
         return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic="npmv", progress=False)
 
 
-def errors(cases: Any = ((3.2, 60), (6.0, 200), (5.8, 400)), seeds: int = 20) -> None:
+def errors(cases: Any = ((3.2, 60), (5.1, 160), (5.8, 360)), seeds: int = 20) -> None:
     """Compare NPMV's stated errors with the scatter over seeds. A case is the σ that picks the data, and N."""
     header("Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
     for known_sigma, replicas in cases:

@@ -149,6 +149,7 @@ def _draw_single(ax: Axes, sets: list[tuple[Array, float, dict[str, Any]]], colu
         else:
             ax.plot(grid, _density(own, effective, grid), **style)
     ax.set_ylim(bottom=0)
+    ax.locator_params(axis="x", nbins=4)  # labels such as −14.65 are wide
     ax.set(xlabel=r"Spectral index $\gamma$" if column else _AMPLITUDE, ylabel="Posterior density")
 
 

@@ -85,7 +85,7 @@ def _table(cases: list[tuple[str, Callable[[], Array], float, int]]) -> None:
 
 def worth() -> None:
     """Show how many replicas of equal weight those of real pulsars are worth near 5σ."""
-    _table([("60 reference, log10 A + 0.3", partial(sixty_pulsars, 0.3), 5.4, 400)])
+    _table([("60 reference, log10 A + 0.3", partial(sixty_pulsars, 0.3), 5.4, 250)])
 
 
 def bounds() -> None:

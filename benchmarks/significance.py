@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from enterprise_npmv import OptimalStatistic, default_model, simulate_array
+from enterprise_npmv import OptimalStatistic, default_model, read_pulsars, simulate_array
 
 from . import reference
 from .measure import header, row
@@ -35,7 +35,10 @@ def simulated(pulsars: int, extra_years: float) -> Array:
 
 
 def sixty_pulsars(louder: float) -> Array:
-    psrs, pta = reference.load(13 / 3)
+    psrs = read_pulsars(reference.folder("ng15") / "pulsars")
+    for psr in psrs:
+        psr.residuals = psr.residuals.copy()  # `observing` writes into them
+    pta = reference.model(psrs, 13 / 3)
     params = {name: reference.best_fit()[name] for name in pta.param_names}
     return psrs, pta, params | {"gw_log10_A": params["gw_log10_A"] + louder}
 

@@ -15,10 +15,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from .._progress import say
 
-__all__ = ["Destination", "check_files", "check_folder", "checkpoint_kind", "same_file", "save_all"]
+__all__ = ["Destination", "check_files", "check_folder", "checkpoint_kind", "checkpoint_version", "same_file", "save_all"]
 
 # Results are saved as JSON, which must not hide behind a name that promises another format.
 _OTHER_FORMATS = r"\.(e?csv|tsv|tex|xlsx?|np[yz]|h5|hdf5?|fits|pkl|pickle|feather|parquet|ya?ml|toml|xml|html|gz|zip)"
@@ -75,11 +76,20 @@ def check_folder(flag: str, folder: Path) -> None:
 
 def checkpoint_kind(path: Path | None) -> str | None:
     """Return the kind of run that wrote a checkpoint, or None if it is no checkpoint yet."""
+    return _from_header(path, lambda header: str(header["settings"]["kind"]))
+
+
+def checkpoint_version(path: Path | None) -> int | None:
+    """Return a checkpoint's format version, or None if it is no checkpoint yet."""
+    return _from_header(path, lambda header: int(header["format_version"]))
+
+
+def _from_header(path: Path | None, entry: Callable[[Any], Any]) -> Any:
     if path is None or not os.path.isfile(path):
         return None
     try:
         with path.open("rb") as file:
-            return str(json.loads(file.readline())["settings"]["kind"])
+            return entry(json.loads(file.readline()))
     except (OSError, ValueError, LookupError, TypeError, RecursionError):  # the run itself says what is wrong with it
         return None
 

@@ -18,7 +18,7 @@ import enterprise_npmv as npmv
 from .._progress import say
 from .._validation import check_count, listing
 from . import inputs
-from .destinations import check_files, checkpoint_kind
+from .destinations import check_files, checkpoint_kind, checkpoint_version
 from .executors import open_executor
 
 __all__ = ["DEFAULT_ROWS", "ChainRun", "chain_run", "new_seed", "sample_chain", "sampled_rows", "save_chain", "summary"]
@@ -65,6 +65,7 @@ def chain_run(
     sampling, checkpoint = (None, args.checkpoint) if args.chain else _checkpoints(args)
     if not args.chain:
         check_count(rows, "--draws, without --chain,", most=_MAX_SAMPLED)
+        _refuse_checkpoint_of_first_sampler(checkpoint, rows)
     seed = new_seed(args, checkpoint, sampling)
     with open_executor(args.jobs, args.scheduler) as executor:
         setup = inputs.load(args)
@@ -154,6 +155,16 @@ def _checkpoints(args: argparse.Namespace) -> tuple[Path | None, Path | None]:
         run = given
     check_files(args, [("--output", args.output), ("--checkpoint", sampling), ("--checkpoint", run)])
     return sampling, run
+
+
+def _refuse_checkpoint_of_first_sampler(checkpoint: Path | None, rows: int) -> None:
+    """Its numbers belong to rows that were never saved, and that today's sampler does not repeat."""
+    if checkpoint_version(checkpoint) in (1, 2):
+        raise ValueError(
+            f"{checkpoint} was written by version 0.1.0, and resumes only with its chain as --chain. If that run "
+            f"sampled its own, make it again with 0.1.0's `sample --seed {npmv.checkpoint_seed(checkpoint)} "
+            f"--draws {rows}`, since the sampler has changed"
+        )
 
 
 def _plain(value: Any) -> Any:

@@ -120,3 +120,11 @@ def test_a_log_file_gets_lines_of_progress(command, monkeypatch):
     monkeypatch.setattr(_progress, "_LOG_INTERVAL", 0)
     log = command("empirical", "pulsars", "--params", "params.json", "--draws", 8).err
     assert "8 of 8 after" in log and "\r" not in log
+
+
+def test_a_released_checkpoint_without_its_chain_is_kept_and_says_how_to_resume(command):
+    released = Path(__file__).parents[1] / "io" / "saved" / "calibration_checkpoint_v2.jsonl"
+    Path("run.jsonl").write_bytes(released.read_bytes())
+    printed = command("detect", "pulsars", "--calibrate", 48, "--checkpoint", "run.jsonl", status=1)
+    assert re.search(r"sample --seed \d+ --draws 1000", printed.err)
+    assert Path("run.jsonl").read_bytes() == released.read_bytes()

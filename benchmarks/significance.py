@@ -56,6 +56,12 @@ def observing(array: Array, known_sigma: float) -> OptimalStatistic:
     return stat
 
 
+def grid_model(mean_sigma: float) -> OptimalStatistic:
+    model = GridModel()
+    model.observe(mean_sigma)
+    return model.stat
+
+
 def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
     """Each seed has a chain of its own, since the chain's length is part of the stated error."""
     with warnings.catch_warnings():
@@ -64,18 +70,22 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
         return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic="npmv", progress=False)
 
 
-def errors(cases: Any = ((3.2, 60), (5.1, 160), (5.8, 360)), seeds: int = 20) -> None:
-    """Compare NPMV's stated errors with the scatter over seeds. A case is the σ that picks the data, and N."""
-    header("Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
-    for known_sigma, replicas in cases:
-        stat = observing(twelve_pulsars(), known_sigma)
-        runs = [calibrated(stat, replicas, seed) for seed in range(seeds)]
-        sigmas, stated = np.transpose([(own.sigma, own.sigma_error) for own in runs if not own.is_upper_limit])
-        bounds = [round(own.sigma, 2) for own in runs if own.is_upper_limit]
-        worth = np.percentile([own.effective_replicas for own in runs], [0, 50, 100])
-        spread = f"{sigmas.std(ddof=1):.3f}", f"{np.sqrt(np.mean(stated**2)):.3f}"
-        worst = f"{np.abs((sigmas - sigmas.mean()) / stated).max():.1f}"
-        row(replicas, f"{sigmas.mean():.2f}", bounds, *spread, worst, worth.round().tolist())
+def errors(seeds: int = 20) -> None:
+    """Compare NPMV's stated errors with the scatter over seeds."""
+    header("Array", "Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
+    _errors("12 pulsars", observing(twelve_pulsars(), 3.2), 80, seeds)
+    _errors("12 pulsars", observing(twelve_pulsars(), 5.1), 160, seeds)
+    _errors("grid model", grid_model(5.2), 360, seeds)
+
+
+def _errors(title: str, stat: OptimalStatistic, replicas: int, seeds: int) -> None:
+    runs = [calibrated(stat, replicas, seed) for seed in range(seeds)]
+    sigmas, stated = np.transpose([(own.sigma, own.sigma_error) for own in runs if not own.is_upper_limit])
+    bounds = [round(own.sigma, 2) for own in runs if own.is_upper_limit]
+    worth = np.percentile([own.effective_replicas for own in runs], [0, 50, 100])
+    spread = f"{sigmas.std(ddof=1):.3f}", f"{np.sqrt(np.mean(stated**2)):.3f}"
+    worst = f"{np.abs((sigmas - sigmas.mean()) / stated).max():.1f}"
+    row(title, replicas, f"{sigmas.mean():.2f}", bounds, *spread, worst, worth.round().tolist())
 
 
 def _table(cases: list[tuple[str, Callable[[], Array], float, int]]) -> None:
@@ -97,7 +107,7 @@ def bounds() -> None:
     _table([("12 simulated", loud, *case) for case in ((8.5, 24), (8.5, 200), (10.0, 200), (10.0, 1000))])
 
 
-def brute_force(plain: int = 90_000_000, replicas: int = 700, seeds: int = 3) -> None:
+def brute_force(plain: int = 54_000_000, replicas: int = 400, seeds: int = 3) -> None:
     """Compare weighted replicas with plain ones, on a model whose posterior is exact on a grid."""
     model = GridModel()
     at_truth, *exact = model.plain_sigmas(plain, 2.0, np.random.default_rng(0)).T

@@ -17,6 +17,7 @@ from .tilts import Candidates
 __all__ = ["Aim", "Goal", "chances"]
 
 _REFIT_GAIN = 1.2  # the calibrated σ over the mean σ of the draws, about
+_REFIT_SLOPE = 1.4  # the same for a change of each, near 5σ
 # Fractions of the calibrated σ that is aimed at, with their shares. The ladder down to the null bounds the weights.
 _LADDER = ((1.0, 0.76), (0.85, 0.04), (0.7, 0.04), (0.45, 0.04))
 _NULL_SHARE = 0.1
@@ -67,7 +68,9 @@ class Aim:
         reach = 0.85 * (1 + math.log(replicas))
         if _REFIT_GAIN * observed.min() > reach + _OUT_OF_REACH:
             return cls(observed, reach + _DEEPER, offsets, scatters)
-        return cls(observed, reach, offsets, scatters, is_steep=min(_REFIT_GAIN * observed.max(), reach) >= _STEEP)
+        if min(_REFIT_GAIN * observed.max(), reach) < _STEEP:
+            return cls(observed, reach, offsets, scatters)
+        return cls(observed, reach, offsets, scatters, _MOST_FINALISTS, is_steep=True)
 
     @property
     def depth(self) -> float:
@@ -75,7 +78,7 @@ class Aim:
         return self.reach if self.observed is None else float(np.clip(_REFIT_GAIN * self.observed.max(), 0, self.reach))
 
     def learnt(self, guesses: Array, sigmas: Array, noise: Array) -> "Aim":
-        """Return the aim with the guess's errors measured on these replicas, which have a row each."""
+        """Return the aim with the guess's errors measured on these refits, which have a row each."""
         upper = guesses >= np.quantile(guesses, 0.25, axis=0)  # the ladder's low end says little about the tail
         errors = np.where(upper, sigmas - guesses, np.nan)
         offsets = np.nanmean(errors, axis=0)
@@ -83,10 +86,10 @@ class Aim:
         variances = squares / (upper.sum(axis=0) - 1 + _PRIOR_COUNT)
         if not self.is_steep:
             return replace(self, offsets=offsets, scatters=np.sqrt(variances))
-        # The replicas that matter get many more draws than most of these.
+        # The replicas that matter get many more draws than these.
         scatters = np.sqrt(np.maximum(variances - 0.75 * noise.mean(axis=0), variances / 4))
-        # The tail falls by e over 1/(gain × depth) in the mean σ, so the scatter makes weights log-normal this widely.
-        log_variance = (_REFIT_GAIN * self.depth * scatters.max()) ** 2
+        # The tail falls by e over 1/(slope × depth) in the mean σ, so the scatter makes weights log-normal this widely.
+        log_variance = (_REFIT_SLOPE * self.depth * scatters.max()) ** 2
         finalists = round(math.exp(min(log_variance, math.log(_MOST_FINALISTS))))
         return replace(self, offsets=offsets, scatters=scatters, finalists=finalists)
 

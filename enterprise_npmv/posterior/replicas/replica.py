@@ -41,14 +41,17 @@ class Truth(NamedTuple):
 class Replica(NamedTuple):
     """The log weight under the null, and each statistic's mean σ. Checkpoints before version 3 have nothing else.
 
-    `noise` is the variance of each mean, and `log_ratio` is ln Λ at the truth, which only a forecast computes.
+    `noise` is the variance of each mean, and `log_ratio` is ln Λ at the truth, which only a forecast computes. The last
+    three are of the first finalist and its first draws. No choice has favoured those, so they show the guess's errors.
     """
 
     log_weight: Any
     sigmas: Array
     noise: Array
-    guesses: Array
     log_ratio: Any
+    guesses: Array
+    first_sigmas: Array
+    first_noise: Array
 
 
 class Finalists(NamedTuple):
@@ -84,7 +87,7 @@ class Replicator:
         data, log_weight, _ = finalists.candidates.resampled(np.array(best), odds)
         sigmas, noise = mean_of(chain(first[best], refits[best]), self.aim.observed if self.aim.is_steep else None)
         log_ratio = 0.0 if self.log_ratio is None else self.log_ratio(sampler.array.modes(truth.theta, data))
-        return Replica(float(log_weight), sigmas, noise, finalists.guesses[:, best], log_ratio)
+        return Replica(float(log_weight), sigmas, noise, log_ratio, finalists.guesses[:, 0], *mean_of(first[0], None))
 
     def typical_refit(self, truth: Truth) -> Array:
         """Return one draw of the posterior of plain null data."""

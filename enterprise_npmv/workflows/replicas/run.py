@@ -111,20 +111,20 @@ class ReplicaRun:
             replicator = replace(replicator, refits=np.array(refits))
 
         zeros = np.zeros(len(names))
-        blank = Replica(0.0, zeros, zeros, zeros, 0.0)
+        blank = Replica(0.0, zeros, zeros, 0.0, zeros, zeros, zeros)
         items = [_FIRST_REPLICA - number for number in range(count)]
         job = self._job(replicator, _FIRST_REPLICA)
         replicas: list[Replica] = []
         with run.stage("replicas", items, with_estimate=True) as stage:
             for end in _round_ends(count, is_enough is not None):
                 replicas += stage.compute(job, blank, items[len(replicas) : end], 1)
-                if is_enough is not None and is_enough(_stacked(replicas)):
+                if is_enough is not None and is_enough(_stacked(replicas, blank)):
                     break
                 if end == _LEARNING_ROUND and (guessed := [own for own in replicas if own.guesses is not None]):
-                    first = stacked(guessed)
-                    learnt = aim.learnt(first.guesses, first.sigmas, first.noise)
+                    early = stacked(guessed)
+                    learnt = aim.learnt(early.guesses, early.first_sigmas, early.first_noise)
                     job = self._job(replace(replicator, aim=learnt), _FIRST_REPLICA)
-        return _stacked(replicas)
+        return _stacked(replicas, blank)
 
     def _job(self, function: Callable[[Truth], Any], first_item: int) -> Job[list[Any]]:
         def truth(item: int) -> Truth:
@@ -142,13 +142,9 @@ def _round_ends(count: int, may_stop: bool) -> list[int]:
     return ends
 
 
-def _stacked(replicas: list[Replica]) -> Replica:
+def _stacked(replicas: list[Replica], blank: Replica) -> Replica:
     """Stack the replicas. Those from a checkpoint before version 3 have no known noise, so none is taken out."""
-    complete = [
-        own if own.noise is not None else Replica(own.log_weight, own.sigmas, 0 * own.sigmas, own.sigmas, 0.0)
-        for own in replicas
-    ]
-    return stacked(complete)
+    return stacked([Replica(*own[:2], *blank[2:]) if own.noise is None else own for own in replicas])
 
 
 def _sampler_at(reducer: Reducer, correlation: Array, values: Values) -> Sampler:

@@ -1,10 +1,8 @@
 """The calibrated significance and the forecast: the figures of docs/validation.md and docs/choosing.md."""
 
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -22,9 +20,19 @@ NAMES = ["dfcc", "npmv"]
 Array = tuple[list[Any], Any, dict[str, float]]
 
 
-def twelve_pulsars(amplitude: float = 2.1e-15) -> Array:
+def twelve_pulsars() -> Array:
+    return _few_frequencies(12, 2.1e-15)
+
+
+def loud(pulsars: int) -> OptimalStatistic:
+    """The background outweighs the noise at every frequency, so the significance grows with the pulsars."""
+    psrs, pta, _ = _few_frequencies(pulsars, 3e-14)
+    return OptimalStatistic(psrs, pta=pta, gamma_common=None)
+
+
+def _few_frequencies(pulsars: int, amplitude: float) -> Array:
     """Few frequencies keep 20 seeds affordable. Every pulsar's red noise and the common amplitude are refitted."""
-    array = simulate_array(12, 0, amplitude=amplitude, extra_years=25, cadence_days=180)
+    array = simulate_array(pulsars, 0, amplitude=amplitude, extra_years=25, cadence_days=180)
     pta = default_model(array.psrs, array.noise, gw_frequencies=5, red_frequencies=6)
     return array.psrs, pta, {name: array.params[name] for name in pta.param_names}
 
@@ -47,10 +55,12 @@ def observing(array: Array, known_sigma: float) -> OptimalStatistic:
     """Give the pulsars the first simulated background on which both statistics have about this σ at the true noise."""
     psrs, pta, params = array
     stat = OptimalStatistic(psrs, pta=pta, gamma_common=None)
-    for seed in count():
+    for seed in range(5000):
         residuals = stat.simulate_residuals(params, seed, correlated=True)
         if all(abs(stat.detect(params, name, residuals=residuals).sigma - known_sigma) < 0.15 for name in NAMES):
             break
+    else:
+        raise ValueError(f"this array's background does not come out at {known_sigma}σ")
     for psr, own in zip(psrs, residuals, strict=True):
         psr.residuals[:] = own
     return stat
@@ -88,23 +98,22 @@ def _errors(title: str, stat: OptimalStatistic, replicas: int, seeds: int) -> No
     row(title, replicas, f"{sigmas.mean():.2f}", bounds, *spread, worst, worth.round().tolist())
 
 
-def _table(cases: list[tuple[str, Callable[[], Array], float, int]]) -> None:
-    header("Array", "σ at the true noise", "Replicas", "NPMV's calibrated σ", "Effective replicas")
-    for title, array, known_sigma, replicas in cases:
-        found = calibrated(observing(array(), known_sigma), replicas, 0)
+def _table(cases: list[tuple[str, OptimalStatistic, int]]) -> None:
+    header("Array", "Replicas", "NPMV's mean σ", "Calibrated σ", "Effective replicas")
+    for title, stat, replicas in cases:
+        found = calibrated(stat, replicas, 0)
         sigma = f"> {found.sigma:.2f}" if found.is_upper_limit else f"{found.sigma:.2f} ± {found.sigma_error:.2f}"
-        row(title, known_sigma, replicas, sigma, f"{found.effective_replicas:.0f}")
+        row(title, replicas, f"{found.mean_sigma:.2f}", sigma, f"{found.effective_replicas:.0f}")
 
 
 def worth() -> None:
     """Show how many replicas of equal weight those of real pulsars are worth near 5σ."""
-    _table([("60 reference, log10 A + 0.3", partial(sixty_pulsars, 0.3), 5.4, 250)])
+    _table([("60 reference, log10 A + 0.3", observing(sixty_pulsars(0.3), 5.4), 250)])
 
 
 def bounds() -> None:
     """Show the bounds that data get which are too loud to measure."""
-    loud = partial(twelve_pulsars, 2e-14)
-    _table([("12 simulated", loud, *case) for case in ((8.5, 24), (8.5, 200), (10.0, 200), (10.0, 1000))])
+    _table([(f"{count} pulsars", loud(count), N) for count, N in ((24, 24), (24, 200), (32, 200), (24, 1000))])
 
 
 def brute_force(plain: int = 54_000_000, replicas: int = 400, seeds: int = 3) -> None:

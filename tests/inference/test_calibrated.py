@@ -10,7 +10,7 @@ from enterprise.signals import parameter
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from benchmarks.significance import observing, twelve_pulsars
+from benchmarks import significance
 from enterprise_npmv import load_results, plots
 
 from ..posterior.reduced import amplitudes_only
@@ -126,7 +126,7 @@ def test_a_value_beyond_all_replicas_is_never_zero(known):
 
 @pytest.fixture(scope="module")
 def loud():
-    stat = observing(twelve_pulsars(2e-14), 8.5)
+    stat = significance.loud(24)
     return stat, stat.sample_noise(200, seed=0, progress=False)
 
 

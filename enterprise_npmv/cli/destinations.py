@@ -19,7 +19,15 @@ from typing import Any
 
 from .._progress import say
 
-__all__ = ["Destination", "check_files", "check_folder", "checkpoint_kind", "checkpoint_version", "same_file", "save_all"]
+__all__ = [
+    "Destination",
+    "check_files",
+    "check_folder",
+    "checkpoint_kind",
+    "checkpoint_version",
+    "same_file",
+    "save_all",
+]
 
 # Results are saved as JSON, which must not hide behind a name that promises another format.
 _OTHER_FORMATS = r"\.(e?csv|tsv|tex|xlsx?|np[yz]|h5|hdf5?|fits|pkl|pickle|feather|parquet|ya?ml|toml|xml|html|gz|zip)"

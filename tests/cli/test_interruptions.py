@@ -50,7 +50,9 @@ def cut_off(monkeypatch, tmp_path):
 
         monkeypatch.setattr(Run, "_keep", keep_and_signal)
 
-    return arm
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
+    yield arm
+    signal.signal(signal.SIGINT, inherited)
 
 
 @pytest.mark.parametrize(("number", "options"), [(signal.SIGINT, []), (signal.SIGTERM, ["--checkpoint", "run.jsonl"])])

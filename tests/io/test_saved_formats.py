@@ -57,7 +57,7 @@ def test_results_open_whole(name):
         assert_holds((loaded[statistic] if document["several"] else loaded).to_dict(), stored)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_checkpoint_of_a_chain_resumes(tmp_path, version):
     """The file holds the first four of six draws."""
     path = Path(shutil.copy(SAVED / f"checkpoint_v{version}.jsonl", tmp_path))

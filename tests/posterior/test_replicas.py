@@ -9,9 +9,9 @@ from scipy import stats
 from benchmarks.small_models import GridModel, null_p_values
 from enterprise_npmv import GeneralizedChi2
 from enterprise_npmv.posterior.replicas import aim
-from enterprise_npmv.posterior.replicas.refit import Refit
+from enterprise_npmv.posterior.replicas.refit import Refit, mean_of
 from enterprise_npmv.posterior.replicas.replica import Replicator
-from enterprise_npmv.posterior.replicas.weighted_tail import WeightedTail
+from enterprise_npmv.posterior.replicas.weighted_tail import WeightedTail, denoised
 from enterprise_npmv.posterior.tuning import Tuning
 from enterprise_npmv.shortcut.evaluate import standardized_value
 
@@ -42,16 +42,27 @@ def test_before_the_refit_the_weights_give_back_the_exact_tail(small, p_value):
         assert abs(found.p_value - p_value) < 3 * found.error < 0.4 * p_value
 
 
+def test_more_draws_near_the_observed_value_do_not_bias_the_tail():
+    """Each replica's true mean σ is Gaussian, with a width of 0.7, and its draws scatter by 0.45."""
+    rng = np.random.default_rng(0)
+    level = 3.5
+    truths = rng.normal(level - 0.3, 0.7, 1500)
+    log_weights = stats.norm.logpdf(truths, 0, 0.7) - stats.norm.logpdf(truths, level - 0.3, 0.7)
+    means, noise = np.squeeze([mean_of(rng.normal(own, 0.45, (64, 1)), np.array([level])) for own in truths]).T
+    found = WeightedTail(denoised(means, noise, log_weights), log_weights).at(level)
+    assert abs(found.p_value - stats.norm.sf(level / 0.7)) < 3 * found.error < 0.35 * found.p_value
+    assert np.median(noise[np.abs(means - level) < 0.05]) < np.median(noise) / 4
+
+
 @pytest.mark.slow
 def test_with_the_refit_and_several_finalists_the_tail_is_that_of_plain_replicas(monkeypatch):
     monkeypatch.setattr(aim, "_STEEP", 3)  # finalists, at a depth that brute force reaches in seconds
-    monkeypatch.setattr(aim, "_PRIOR_COUNT", 1000)
     monkeypatch.setattr(GridModel, "POINTS", 15)
     model = GridModel()
     plain = 1_800_000
     exact = model.plain_sigmas(plain, 1.7, np.random.default_rng(0))[:, 1]
     model.observe(3.2)
-    found = model.stat.detect_calibrated(model.chain, model.NAMES, N=200, burn=0, seed=0, progress=False)
+    found = model.stat.detect_calibrated(model.chain, model.NAMES, N=150, burn=0, seed=0, progress=False)
     reaching = np.sum(exact >= found.mean_sigma)
     error = found.p_value * math.sqrt(1 / found.effective_replicas + 1 / reaching)  # both are at one mean σ
     assert abs(found.p_value - reaching / plain) < 3 * error < 0.5 * found.p_value

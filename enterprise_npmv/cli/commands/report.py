@@ -1,5 +1,7 @@
 """Write a detection paper's numbers and figures, and a page that shows them."""
 
+from __future__ import annotations
+
 import argparse
 from typing import Any
 

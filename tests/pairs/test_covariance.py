@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from enterprise_npmv import OptimalStatistic
+from enterprise_npmv._validation import MAX_PULSARS
 from enterprise_npmv.pairs import covariance
 from enterprise_npmv.pairs.estimates import PairEstimates
 from enterprise_npmv.theory.correlations import cross_correlations
@@ -102,7 +103,7 @@ def test_an_array_past_the_limit_is_refused_before_its_parameters_are_read(stat,
         with pytest.raises(ValueError, match=r"5 pulsars, above the limit max_pulsars=4"):
             call({}, max_pulsars=4)
     with pytest.raises(ValueError, match=r"19,900 pairs would need 5\.9 GiB"):
-        covariance.check_pulsar_count(200, covariance.MAX_PULSARS)
+        covariance.check_pulsar_count(200, MAX_PULSARS)
     assert stat.fit_marginalized(chain.raw, rows=[0], max_pulsars=4, pair_covariance=False).errors.size == 1
 
 

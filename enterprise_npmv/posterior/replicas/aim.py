@@ -21,6 +21,7 @@ _REFIT_SLOPE = 1.4  # the same for a change of each, near 5σ
 # Fractions of the calibrated σ that is aimed at, with their shares. The ladder down to the null bounds the weights.
 _LADDER = ((1.0, 0.76), (0.85, 0.04), (0.7, 0.04), (0.45, 0.04))
 _NULL_SHARE = 0.1
+_BULK_SHARE = 10.0  # more for the null, times the p-value: in the bulk, plain replicas do best
 # A forecast's thresholds in σ, with their shares under the null and under the signal. The deepest needs the most.
 _FORECAST = ((2.0, 0.04, 0.03), (3.0, 0.13, 0.13), (4.0, 0.07, 0.06), (5.0, 0.13, 0.15))
 _FORECAST_BULK = (0.04, 0.22)  # the shares of plain null and plain signal data
@@ -114,7 +115,8 @@ class Aim:
                 goal(sigma, shares[is_signal], is_signal) for sigma, *shares in steps for is_signal in (False, True)
             ]
         sigma = min(np.interp(self.observed[index], _LEVELS, calibrated), self.reach)
-        return [goal(-np.inf, _NULL_SHARE), *(goal(fraction * sigma, share) for fraction, share in _LADDER)]
+        null = goal(-np.inf, _NULL_SHARE + _BULK_SHARE * special.ndtr(-sigma))
+        return [null, *(goal(fraction * sigma, share) for fraction, share in _LADDER)]
 
 
 def chances(goals: list[Goal], candidates: Candidates, expected: Array, scatters: Array) -> Array:

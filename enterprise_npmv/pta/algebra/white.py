@@ -21,16 +21,16 @@ class WhiteNoise:
     """The covariance N = diag(variances) + UUᵀ, where U has one sparse column per epoch."""
 
     def __init__(self, variances: Array, epochs: Sequence[Array] = (), jitters: Sequence[float] = ()) -> None:
-        self.variances, self._epochs, self._jitters = variances, epochs, jitters
+        self.variances, self.epochs, self.jitters = variances, epochs, jitters
 
     def with_epochs(self, epochs: Sequence[Array], jitters: Sequence[float]) -> "WhiteNoise":
         """Return this noise with more jitter."""
-        return WhiteNoise(self.variances, [*self._epochs, *epochs], [*self._jitters, *jitters])
+        return WhiteNoise(self.variances, [*self.epochs, *epochs], [*self.jitters, *jitters])
 
     def solve(self, columns: Array) -> Array:
         """Return N⁻¹ · columns."""
         solved = columns / self.variances[:, None]
-        if self._epochs:
+        if self.epochs:
             solved -= self._weighted @ self._inner.solve(self._jitter.T @ solved)
         return solved
 
@@ -52,7 +52,7 @@ class WhiteNoise:
         return self._less_jitter((gram + gram.T) / 2, columns)
 
     def _less_jitter(self, gram: Array, columns: Array) -> Array:
-        if self._epochs:
+        if self.epochs:
             by_epoch = self._weighted.T @ columns
             gram -= by_epoch.T @ self._inner.solve(by_epoch)
         return gram
@@ -67,9 +67,9 @@ class WhiteNoise:
 
     @cached_property
     def _jitter(self) -> sparse.csc_array:
-        sizes = [len(epoch) for epoch in self._epochs]
-        rows = np.concatenate([np.empty(0, dtype=int), *self._epochs])
-        entries = np.repeat(np.sqrt(self._jitters), sizes), rows, np.cumsum([0, *sizes])
+        sizes = [len(epoch) for epoch in self.epochs]
+        rows = np.concatenate([np.empty(0, dtype=int), *self.epochs])
+        entries = np.repeat(np.sqrt(self.jitters), sizes), rows, np.cumsum([0, *sizes])
         return sparse.csc_array(entries, shape=(len(self.variances), len(sizes)))
 
     @cached_property
@@ -78,7 +78,7 @@ class WhiteNoise:
 
     @cached_property
     def _inner(self) -> SuperLU:
-        return splu(sparse.csc_matrix(sparse.eye_array(len(self._epochs)) + self._jitter.T @ self._weighted))
+        return splu(sparse.csc_matrix(sparse.eye_array(len(self.epochs)) + self._jitter.T @ self._weighted))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return WhiteNoise, (self.variances, self._epochs, self._jitters)  # SuperLU cannot be pickled
+        return WhiteNoise, (self.variances, self.epochs, self.jitters)  # SuperLU cannot be pickled

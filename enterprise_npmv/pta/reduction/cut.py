@@ -46,4 +46,4 @@ class _CutNoise(WhiteNoise):
 
     def __init__(self, whole: WhiteNoise, kept: Array) -> None:
         places = np.cumsum(kept) - 1
-        super().__init__(whole.variances[kept], [places[epoch[kept[epoch]]] for epoch in whole._epochs], whole._jitters)
+        super().__init__(whole.variances[kept], [places[epoch[kept[epoch]]] for epoch in whole.epochs], whole.jitters)

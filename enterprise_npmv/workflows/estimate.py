@@ -52,11 +52,11 @@ def estimate(
 def best_values(draws: ChainValues) -> Values:
     """Return the usable row with the highest posterior."""
     log_posterior = draws.chain.log_posterior
-    if log_posterior is None:
-        raise ValueError("the chain has no log-posterior column, so its best row is unknown")
     rows = draws.chain.usable_rows()
-    if not (rows := rows[log_posterior[rows] > -np.inf]).size:
-        raise ValueError("the chain's log posterior is NaN or -inf in every row, so its best row is unknown")
+    if log_posterior is None or not (rows := rows[log_posterior[rows] > -np.inf]).size:
+        raise ValueError(
+            "the chain has no log-posterior column, or one that is NaN or -inf in every row, so its best row is unknown"
+        )
     return draws.values(rows[log_posterior[rows].argmax()])
 
 

@@ -1,5 +1,6 @@
 """The calibrated significance and the forecast: the figures of docs/validation.md and docs/choosing.md."""
 
+import json
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from enterprise_npmv import OptimalStatistic, default_model, read_pulsars, simulate_array
+from enterprise_npmv import ModelFitWarning, OptimalStatistic, default_model, read_pulsars, simulate_array
 
 from . import reference
 from .measure import header, row
@@ -88,7 +89,7 @@ def errors(seeds: int = 20) -> None:
     header("Array", "Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
     _errors("12 pulsars", observing(twelve_pulsars(), 3.2), 80, seeds)
     _errors("12 pulsars", observing(twelve_pulsars(), 5.1), 160, seeds)
-    _errors("grid model", grid_model(5.2), 360, seeds)
+    _errors("grid model", grid_model(4.6), 300, seeds)
 
 
 def _errors(title: str, stat: OptimalStatistic, replicas: int, seeds: int) -> None:
@@ -119,24 +120,37 @@ def bounds() -> None:
     _table([(f"{count} pulsars", loud(count), N) for count, N in ((24, 24), (22, 200), (24, 200), (24, 1000))])
 
 
+def real_data(replicas: int = 300) -> None:
+    """Compare the calibrated p-values of the 60 pulsars with those of an independent implementation."""
+    psrs, pta = reference.load(13 / 3)
+    stat = OptimalStatistic(psrs, pta=pta)
+    found = stat.detect_calibrated(stat.sample_noise(400, seed=0), N=replicas, seed=0, statistic=NAMES)
+    expected = json.loads((reference.DATA / "reference.json").read_text())["ng15_calibrated"]
+    header("Statistic", "Posterior predictive p", "Calibrated p", "σ", "Independent p")
+    for name, own in found.items():
+        ours = f"{own.p_value:.4f} ± {own.p_value_error:.4f}", f"{own.sigma:.2f} ± {own.sigma_error:.2f}"
+        theirs = f"{expected[name]['p_value']} ± {expected[name]['error']}"
+        row(name, f"{own.marginalized.p_value:.4f}", *ours, "a bound" if own.is_upper_limit else theirs)
+
+
 def brute_force(plain: int = 54_000_000, replicas: int = 400, seeds: int = 3) -> None:
     """Compare weighted replicas with plain ones, on a model whose posterior is exact on a grid."""
     model = GridModel()
     at_truth, *exact = model.plain_sigmas(plain, 2.0, np.random.default_rng(0)).T
     header("Statistic", "Mean σ", "Plain replicas reaching it", "Their lowest known-noise σ", "Plain σ", "Weighted σ")
-    for mean_sigma in (3.8, 4.4):
-        model.observe(mean_sigma)
-        options = {"N": replicas, "burn": 0, "statistic": NAMES, "progress": False}
-        runs = [model.stat.detect_calibrated(model.chain, model.NAMES, seed=seed, **options) for seed in range(seeds)]
-        for name, own in zip(NAMES, exact, strict=True):
-            level = np.mean([found[name].mean_sigma for found in runs])
-            reaching = own >= level
-            sigma = -special.ndtri(reaching.sum() / plain)
-            error = np.sqrt(reaching.sum()) / plain / stats.norm.pdf(sigma)
-            weighted = -special.ndtri(np.mean([found[name].p_value for found in runs]))
-            stated = np.linalg.norm([found[name].sigma_error for found in runs]) / seeds
-            cells = f"{sigma:.3f} ± {error:.3f}", f"{weighted:.3f} ± {stated:.3f}"
-            row(name, f"{level:.2f}", reaching.sum(), f"{at_truth[reaching].min():.1f}", *cells)
+    model.observe(3.8)
+    warnings.simplefilter("ignore", ModelFitWarning)  # the stand-in for a chain is not these data's posterior
+    options = {"N": replicas, "burn": 0, "statistic": NAMES, "progress": False}
+    runs = [model.stat.detect_calibrated(model.chain, model.NAMES, seed=seed, **options) for seed in range(seeds)]
+    for name, own in zip(NAMES, exact, strict=True):
+        level = np.mean([found[name].mean_sigma for found in runs])
+        reaching = own >= level
+        sigma = -special.ndtri(reaching.sum() / plain)
+        error = np.sqrt(reaching.sum()) / plain / stats.norm.pdf(sigma)
+        weighted = -special.ndtri(np.mean([found[name].p_value for found in runs]))
+        stated = np.linalg.norm([found[name].sigma_error for found in runs]) / seeds
+        cells = f"{sigma:.3f} ± {error:.3f}", f"{weighted:.3f} ± {stated:.3f}"
+        row(name, f"{level:.2f}", reaching.sum(), f"{at_truth[reaching].min():.1f}", *cells)
 
 
 def forecasts() -> None:
@@ -167,5 +181,5 @@ def uniformity(simulations: int = 200) -> None:
         row(title, f"{np.mean(own < 0.2):.2f}", f"{stats.kstest(own, 'uniform').pvalue:.2g}")
 
 
-BENCHMARKS = {run.__name__: run for run in (errors, worth, bounds, brute_force, forecasts, uniformity)}
+BENCHMARKS = {run.__name__: run for run in (errors, worth, bounds, real_data, brute_force, forecasts, uniformity)}
 ONLY_BY_NAME = tuple(BENCHMARKS)

@@ -70,12 +70,6 @@ def observing(array: Array, known_sigma: float) -> OptimalStatistic:
     return stat
 
 
-def grid_model(mean_sigma: float) -> OptimalStatistic:
-    model = GridModel()
-    model.observe(mean_sigma)
-    return model.stat
-
-
 def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
     """Each seed has a chain of its own, since the chain's length is part of the stated error."""
     with warnings.catch_warnings():
@@ -84,16 +78,27 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
         return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic="npmv", progress=False)
 
 
+def calibrated_on_grid(model: GridModel, replicas: int, seed: int) -> Any:
+    """Each seed has its own stand-in for a chain."""
+    chain = np.random.default_rng(seed).choice(model.truths, 900)
+    options = {"N": replicas, "burn": 0, "seed": seed, "statistic": "npmv", "progress": False}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "too few replicas|the noise model does not fit")
+        return model.stat.detect_calibrated(chain, model.NAMES, **options)
+
+
 def errors(seeds: int = 20) -> None:
     """Compare NPMV's stated errors with the scatter over seeds."""
     header("Array", "Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
-    _errors("12 pulsars", observing(twelve_pulsars(), 3.2), 80, seeds)
-    _errors("12 pulsars", observing(twelve_pulsars(), 5.1), 160, seeds)
-    _errors("grid model", grid_model(4.6), 300, seeds)
+    for known_sigma, replicas in ((3.2, 80), (5.1, 160)):
+        stat = observing(twelve_pulsars(), known_sigma)
+        _errors("12 pulsars", replicas, [calibrated(stat, replicas, seed) for seed in range(seeds)])
+    model = GridModel()
+    model.observe(4.6)
+    _errors("grid model", 300, [calibrated_on_grid(model, 300, seed) for seed in range(seeds)])
 
 
-def _errors(title: str, stat: OptimalStatistic, replicas: int, seeds: int) -> None:
-    runs = [calibrated(stat, replicas, seed) for seed in range(seeds)]
+def _errors(title: str, replicas: int, runs: list[Any]) -> None:
     sigmas, stated = np.transpose([(own.sigma, own.sigma_error) for own in runs if not own.is_upper_limit])
     bounds = [round(own.sigma, 2) for own in runs if own.is_upper_limit]
     worth = np.percentile([own.effective_replicas for own in runs], [0, 50, 100])

@@ -82,11 +82,11 @@ def test_sigma_error_reaches_the_calibration_and_is_refused_without_one(command,
 def test_roc_with_fitted_noise_prints_only_what_its_replicas_can_tell(command, report):
     Path("loud.json").write_text(json.dumps({"gw_log10_A": -14.0}))
     given = "roc", *TWO, "--gw-frequencies", 5, "--red-frequencies", 0, "--params", "loud.json"
-    run = "--calibrate", 200, "--checkpoint", "run.jsonl"
-    (point,) = report(*given, *run, "--fap", 0.05, "--seed", 0, "--output", "run.json")["statistics"]["npmv"]
+    run = "--calibrate", 100, "--checkpoint", "run.jsonl"
+    (point,) = report(*given, *run, "--fap", 0.001, "--seed", 0, "--output", "run.json")["statistics"]["npmv"]
     saved = load_results("run.json")
-    assert point["gain"] == saved.gain("npmv", 0.05)._asdict() and saved.log_weights.size == 200
-    known = report(*given, "--fap", 0.05)["statistics"]["npmv"]["detection_probability"]
+    assert point["gain"] == saved.gain("npmv", 0.001)._asdict() and saved.log_weights.size == 100
+    known = report(*given, "--fap", 0.001)["statistics"]["npmv"]["detection_probability"]
     assert point["known_noise"]["detection_probability"] == pytest.approx(known)
 
     printed = command(*given, *run, "--fap", 1e-30, "--plot", "run.png")

@@ -25,6 +25,7 @@ _BULK_SHARE = 10.0  # more for the null, times the p-value: in the bulk, plain r
 # A forecast's thresholds in σ, with their shares under the null and under the signal. The deepest needs the most.
 _FORECAST = ((2.0, 0.04, 0.03), (3.0, 0.13, 0.13), (4.0, 0.07, 0.06), (5.0, 0.13, 0.15))
 _FORECAST_BULK = (0.04, 0.22)  # the shares of plain null and plain signal data
+_PLAIN_SIGNAL = 0.06  # of a forecast's replicas at least; on a weak array the deep levels would leave the bulk none
 _PRIOR_COUNT = 4  # replicas that the first scatter is worth
 _FIRST_SCATTER = 0.23  # it is 0.18 to 0.3 on NANOGrav-like arrays
 _MOST_FINALISTS = 4  # more add little, since their first draws tell them apart only roughly
@@ -127,4 +128,6 @@ def chances(goals: list[Goal], candidates: Candidates, expected: Array, scatters
         + special.log_ndtr((expected[goal.statistic] - goal.level) / scatters[goal.statistic]) / 2
         for goal in goals
     ]
-    return special.softmax(candidates.log_weights + special.logsumexp(worths, axis=0))
+    odds = special.softmax(candidates.log_weights + special.logsumexp(worths, axis=0))
+    plain = _PLAIN_SIGNAL * any(goal.is_signal for goal in goals)
+    return (1 - plain) * odds + plain * special.softmax(candidates.log_weights + candidates.log_ratios)

@@ -78,33 +78,21 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
         return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic="npmv", progress=False)
 
 
-def calibrated_on_grid(model: GridModel, replicas: int, seed: int) -> Any:
-    """Each seed has its own stand-in for a chain."""
-    chain = np.random.default_rng(seed).choice(model.truths, 900)
-    options = {"N": replicas, "burn": 0, "seed": seed, "statistic": "npmv", "progress": False}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "too few replicas|the noise model does not fit")
-        return model.stat.detect_calibrated(chain, model.NAMES, **options)
-
-
 def errors(seeds: int = 20) -> None:
     """Compare NPMV's stated errors with the scatter over seeds."""
-    header("Array", "Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
-    for known_sigma, replicas in ((3.2, 80), (5.1, 160)):
+    header("Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
+    for known_sigma, replicas in ((3.2, 80), (5.1, 160), (5.8, 600)):  # these data come out near 3σ, 5σ and 6σ
         stat = observing(twelve_pulsars(), known_sigma)
-        _errors("12 pulsars", replicas, [calibrated(stat, replicas, seed) for seed in range(seeds)])
-    model = GridModel()
-    model.observe(4.6)
-    _errors("grid model", 300, [calibrated_on_grid(model, 300, seed) for seed in range(seeds)])
+        _errors(replicas, [calibrated(stat, replicas, seed) for seed in range(seeds)])
 
 
-def _errors(title: str, replicas: int, runs: list[Any]) -> None:
+def _errors(replicas: int, runs: list[Any]) -> None:
     sigmas, stated = np.transpose([(own.sigma, own.sigma_error) for own in runs if not own.is_upper_limit])
     bounds = [round(own.sigma, 2) for own in runs if own.is_upper_limit]
     worth = np.percentile([own.effective_replicas for own in runs], [0, 50, 100])
     spread = f"{sigmas.std(ddof=1):.3f}", f"{np.sqrt(np.mean(stated**2)):.3f}"
     worst = f"{np.abs((sigmas - sigmas.mean()) / stated).max():.1f}"
-    row(title, replicas, f"{sigmas.mean():.2f}", bounds, *spread, worst, worth.round().tolist())
+    row(replicas, f"{sigmas.mean():.2f}", bounds, *spread, worst, worth.round().tolist())
 
 
 def _table(cases: list[tuple[str, OptimalStatistic, int]]) -> None:
@@ -166,7 +154,7 @@ def forecasts() -> None:
         psrs, pta, params = array()
         stat = OptimalStatistic(psrs, pta=pta, gamma_common=None)
         with ProcessPoolExecutor() as pool:
-            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 600, seed=0, executor=pool)
+            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 500, seed=0, executor=pool)
         forecast_rows(title, outlook)
 
 

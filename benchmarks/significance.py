@@ -110,7 +110,7 @@ def worth() -> None:
 
 def bounds() -> None:
     """Show the bounds that data get which are too loud to measure."""
-    _table([(f"{count} pulsars", loud(count), N) for count, N in ((24, 24), (22, 200), (24, 200), (24, 1000))])
+    _table([(f"{count} pulsars", loud(count), N) for count, N in ((24, 24), (22, 200), (24, 1000))])
 
 
 def real_data(replicas: int = 300) -> None:

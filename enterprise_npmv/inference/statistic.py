@@ -382,7 +382,7 @@ class OptimalStatistic(CompatibleStatistic):
             As for `detect_marginalized`.
         N : int
             How many replicas to make. The data are tested at as many draws, and at 32 or more. Data beyond
-            what they can measure, about 5σ for 200 and 6.5σ for 1,000, get a lower bound on σ.
+            what they can measure, about 5.4σ for 200 and 6.7σ for 1,000, get a lower bound on σ.
         sigma_error : float, optional
             Stop as soon as the error of every statistic's σ is this small. N is then the most replicas to make.
         statistic : str or list of str, optional

@@ -57,12 +57,13 @@ def test_more_draws_near_the_observed_value_do_not_bias_the_tail():
 @pytest.mark.slow
 def test_with_the_refit_and_several_finalists_the_tail_is_that_of_plain_replicas(monkeypatch):
     monkeypatch.setattr(aim, "_STEEP", 3)  # finalists, at a depth that brute force reaches in seconds
+    monkeypatch.setattr(aim, "_PRIOR_COUNT", 1000)  # and they stay, although the guess is good on this model
     monkeypatch.setattr(GridModel, "POINTS", 15)
     model = GridModel()
     plain = 1_800_000
     exact = model.plain_sigmas(plain, 1.7, np.random.default_rng(0))[:, 1]
     model.observe(3.2)
-    found = model.stat.detect_calibrated(model.chain, model.NAMES, N=150, burn=0, seed=0, progress=False)
+    found = model.stat.detect_calibrated(model.chain, model.NAMES, N=200, burn=0, seed=0, progress=False)
     reaching = np.sum(exact >= found.mean_sigma)
     error = found.p_value * math.sqrt(1 / found.effective_replicas + 1 / reaching)  # both are at one mean σ
     assert abs(found.p_value - reaching / plain) < 3 * error < 0.5 * found.p_value

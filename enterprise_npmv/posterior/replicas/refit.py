@@ -10,12 +10,13 @@ from numpy.random import Generator
 
 from ..._types import Array
 from ...pairs.draw import is_silent
+from ...shortcut.modes import Modes
 from ...shortcut.rough import rough_sigma
 from ..convergence import typical_time
 from ..sampler import Sampler
 from ..tuning import Tuning
 
-__all__ = ["Pilot", "Refit", "mean_of", "pilot"]
+__all__ = ["Pilot", "Refit", "lacks_common_power", "mean_of", "pilot"]
 
 # The tail takes out what the noise of a replica's mean σ adds to the null. That is accurate while the noise is small.
 _FEWEST_DRAWS = 8
@@ -58,8 +59,13 @@ class Refit:
         for _ in range(_MOST_DRAWS if theta.size else 1):
             theta = self.step(sampler, theta, data, rng)
             modes = sampler.array.modes(theta, data)
-            silent = is_silent((modes.factor**2).sum(axis=(1, 2)))
+            silent = lacks_common_power(modes)
             yield [0.0 if silent else rough_sigma(modes, name) for name in names]
+
+
+def lacks_common_power(modes: Modes) -> bool:
+    """Tell whether the draw behind these modes is silent."""
+    return is_silent((modes.factor**2).sum(axis=(1, 2)))
 
 
 def mean_of(tests: Iterable[list[float]], levels: Array | None) -> tuple[Array, Array]:

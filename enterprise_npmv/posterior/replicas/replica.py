@@ -9,13 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ..._types import Array
-from ...pairs.draw import is_silent
 from ...shortcut.modes import Modes
 from ..model import ReducedArray
 from ..sampler import Sampler
 from .aim import Aim, Goal, chances
 from .guess import Guess
-from .refit import Refit, mean_of
+from .refit import Refit, lacks_common_power, mean_of
 from .tilts import Candidates, Tilts
 
 __all__ = ["Replica", "Replicator", "Truth", "same_sampler"]
@@ -100,7 +99,7 @@ class Replicator:
         """Draw many candidates, and choose among them by the guess."""
         data = array.simulate(theta, rng)
         modes = array.modes(theta, data)
-        if is_silent((modes.factor**2).sum(axis=(1, 2))):
+        if lacks_common_power(modes):
             return Finalists(Candidates(data[None], np.zeros(1), np.zeros(1)), np.zeros((len(self.names), 1)), [])
         key = array, theta.tobytes()
         if key not in self._latest:  # all the replicas of a forecast share one

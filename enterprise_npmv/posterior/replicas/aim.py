@@ -28,6 +28,7 @@ _FORECAST_BULK = (0.04, 0.22)  # the shares of plain null and plain signal data
 _PLAIN_SIGNAL = 0.06  # of a forecast's replicas at least; on a weak array the deep levels would leave the bulk none
 _PRIOR_COUNT = 4  # replicas that the first scatter is worth
 _FIRST_SCATTER = 0.23  # it is 0.18 to 0.3 on NANOGrav-like arrays
+_LEAST_SCATTER = 0.1  # to trust a guess too much costs far more than to trust it too little
 _MOST_FINALISTS = 4  # more add little, since their first draws tell them apart only roughly
 _STEEP = 4.0  # σ; at 5σ, more draws near the observed value make a replica worth half as much again
 _OUT_OF_REACH = 0.5  # σ beyond the reach, where only a bound is left to find
@@ -79,17 +80,14 @@ class Aim:
         """About the highest calibrated σ that is aimed at."""
         return self.reach if self.observed is None else float(np.clip(_REFIT_GAIN * self.observed.max(), 0, self.reach))
 
-    def learnt(self, guesses: Array, sigmas: Array, noise: Array) -> "Aim":
-        """Return the aim with the guess's errors measured on these refits, which have a row each."""
-        upper = guesses >= np.quantile(guesses, 0.25, axis=0)  # the ladder's low end says little about the tail
-        errors = np.where(upper, sigmas - guesses, np.nan)
-        offsets = np.nanmean(errors, axis=0)
-        squares = np.nansum((errors - offsets) ** 2, axis=0) + _PRIOR_COUNT * _FIRST_SCATTER**2
-        variances = squares / (upper.sum(axis=0) - 1 + _PRIOR_COUNT)
-        if not self.is_steep:
-            return replace(self, offsets=offsets, scatters=np.sqrt(variances))
-        # The replicas that matter get many more draws than these.
-        scatters = np.sqrt(np.maximum(variances - 0.75 * noise.mean(axis=0), variances / 4))
+    def learnt(self, misses: Array, squared_misses: Array, noise: Array) -> "Aim":
+        """Return the aim with the guess's errors measured on some replicas, which have a row each; see `Replica`."""
+        offsets = misses.mean(axis=0)
+        squares = (squared_misses - offsets**2).sum(axis=0).clip(0) + _PRIOR_COUNT * _FIRST_SCATTER**2
+        variances = squares / (len(misses) - 1 + _PRIOR_COUNT)
+        if not self.is_steep:  # if it is, the replicas that matter get so many draws that their noise is small
+            return replace(self, offsets=offsets, scatters=np.sqrt(variances + noise.mean(axis=0)))
+        scatters = np.sqrt(variances).clip(_LEAST_SCATTER)
         # The tail falls by e over 1/(slope × depth) in the mean σ, so the scatter makes weights log-normal this widely.
         log_variance = (_REFIT_SLOPE * self.depth * scatters.max()) ** 2
         finalists = round(math.exp(min(log_variance, math.log(_MOST_FINALISTS))))

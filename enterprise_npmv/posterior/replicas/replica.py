@@ -40,17 +40,17 @@ class Truth(NamedTuple):
 class Replica(NamedTuple):
     """The log weight under the null, and each statistic's mean σ. Checkpoints before version 3 have nothing else.
 
-    `noise` is the variance of each mean, and `log_ratio` is ln Λ at the truth, which only a forecast computes. The last
-    three are of the first finalist and its first draws. No choice has favoured those, so they show the guess's errors.
+    `noise` is the variance of each mean, and `log_ratio` is ln Λ at the truth, which only a forecast computes. `miss` is
+    by how much the finalists' first draws exceed their guesses, and `squared_miss` its square without those draws'
+    noise, both averaged over the finalists. No choice has favoured those draws, so they show the guess's errors.
     """
 
     log_weight: Any
     sigmas: Array
     noise: Array
     log_ratio: Any
-    guesses: Array
-    first_sigmas: Array
-    first_noise: Array
+    miss: Array
+    squared_miss: Array
 
 
 class Finalists(NamedTuple):
@@ -86,7 +86,10 @@ class Replicator:
         data, log_weight, _ = finalists.candidates.resampled(np.array(best), odds)
         sigmas, noise = mean_of(chain(first[best], refits[best]), self.aim.observed if self.aim.is_steep else None)
         log_ratio = 0.0 if self.log_ratio is None else self.log_ratio(sampler.array.modes(truth.theta, data))
-        return Replica(float(log_weight), sigmas, noise, log_ratio, finalists.guesses[:, 0], *mean_of(first[0], None))
+        means, noises = np.swapaxes([mean_of(draws, None) for draws in first], 0, 1)
+        misses = means - finalists.guesses.T
+        squared_miss = (misses**2 - noises).mean(axis=0)
+        return Replica(float(log_weight), sigmas, noise, log_ratio, misses.mean(axis=0), squared_miss)
 
     def typical_refit(self, truth: Truth) -> Array:
         """Return one draw of the posterior of plain null data."""

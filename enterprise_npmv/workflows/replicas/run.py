@@ -33,7 +33,7 @@ _PILOT = _FIRST_REPLICA - MAX_DRAWS
 _FIRST_REFIT = _PILOT - 1
 _TYPICAL_REFITS = 32  # twice as many improve the guess by a twentieth
 _ARCHIVE_SWEEPS = 200  # of a forecast's first chain, whose draws stand in for a user's
-_LEARNING_ROUND = 48  # replicas, on which the guess's errors are measured for all the later ones
+_LEARNING_ROUNDS = (48, 192)  # after so many replicas, the guess's errors are measured for the later ones
 _ROUND_GROWTH = 1.2  # of the replicas, between two looks at whether they are enough
 
 
@@ -111,7 +111,7 @@ class ReplicaRun:
             replicator = replace(replicator, refits=np.array(refits))
 
         zeros = np.zeros(len(names))
-        blank = Replica(0.0, zeros, zeros, 0.0, zeros, zeros, zeros)
+        blank = Replica(0.0, zeros, zeros, 0.0, zeros, zeros)
         items = [_FIRST_REPLICA - number for number in range(count)]
         job = self._job(replicator, _FIRST_REPLICA)
         replicas: list[Replica] = []
@@ -120,9 +120,9 @@ class ReplicaRun:
                 replicas += stage.compute(job, blank, items[len(replicas) : end], 1)
                 if is_enough is not None and is_enough(_stacked(replicas, blank)):
                     break
-                if end == _LEARNING_ROUND and (guessed := [own for own in replicas if own.guesses is not None]):
+                if end in _LEARNING_ROUNDS and (guessed := [own for own in replicas if own.miss is not None]):
                     early = stacked(guessed)
-                    learnt = aim.learnt(early.guesses, early.first_sigmas, early.first_noise)
+                    learnt = aim.learnt(early.miss, early.squared_miss, early.noise)
                     job = self._job(replace(replicator, aim=learnt), _FIRST_REPLICA)
         return _stacked(replicas, blank)
 
@@ -136,10 +136,10 @@ class ReplicaRun:
 
 def _round_ends(count: int, may_stop: bool) -> list[int]:
     """Return after how many replicas each round ends. That depends on nothing else, so neither do the numbers."""
-    ends = [min(_LEARNING_ROUND, count)]
-    while ends[-1] < count:
-        ends.append(min(math.ceil(_ROUND_GROWTH * ends[-1]), count) if may_stop else count)
-    return ends
+    looks = [_LEARNING_ROUNDS[0]]
+    while may_stop and looks[-1] < count:
+        looks.append(math.ceil(_ROUND_GROWTH * looks[-1]))
+    return sorted({min(end, count) for end in (*looks, *_LEARNING_ROUNDS, count)})
 
 
 def _stacked(replicas: list[Replica], blank: Replica) -> Replica:

@@ -14,7 +14,7 @@ from scipy import special
 from ..._types import Array
 from .tilts import Candidates
 
-__all__ = ["Aim", "Goal", "chances"]
+__all__ = ["Aim", "Goal", "chances", "forecast_chances"]
 
 _REFIT_GAIN = 1.2  # the calibrated σ over the mean σ of the draws, about
 _REFIT_SLOPE = 1.4  # the same for a change of each, near 5σ
@@ -23,9 +23,9 @@ _LADDER = ((1.0, 0.76), (0.85, 0.04), (0.7, 0.04), (0.45, 0.04))
 _NULL_SHARE = 0.1
 _BULK_SHARE = 10.0  # more for the null, times the p-value: in the bulk, plain replicas do best
 # A forecast's thresholds in σ, with their shares under the null and under the signal. The deepest needs the most.
-_FORECAST = ((2.0, 0.04, 0.03), (3.0, 0.13, 0.13), (4.0, 0.07, 0.06), (5.0, 0.13, 0.15))
-_FORECAST_BULK = (0.04, 0.22)  # the shares of plain null and plain signal data
-_PLAIN_SIGNAL = 0.06  # of a forecast's replicas at least; on a weak array the deep levels would leave the bulk none
+_FORECAST = ((2.0, 0.04, 0.02), (3.0, 0.17, 0.1), (4.0, 0.11, 0.05), (5.0, 0.33, 0.14))
+_FORECAST_BULK = (0.02, 0.06)  # the shares of plain null and plain signal data
+_OWN_CURVE = 0.2  # how much a statistic's own ROC curve counts, beside its difference from the others
 _PRIOR_COUNT = 4  # replicas that the first scatter is worth
 _FIRST_SCATTER = 0.23  # it is 0.18 to 0.3 on NANOGrav-like arrays
 _LEAST_SCATTER = 0.1  # to trust a guess too much costs far more than to trust it too little
@@ -37,11 +37,10 @@ _LEVELS = np.linspace(-4, 14, 73)  # mean σs, between which a tail is interpola
 
 
 class Goal(NamedTuple):
-    """A `level` of one statistic's mean σ, under the null or the signal, and the log of what reaching it is worth."""
+    """A `level` of one statistic's mean σ, and the log of what reaching it is worth."""
 
     statistic: int
     level: float
-    is_signal: bool
     log_worth: float
 
 
@@ -95,25 +94,21 @@ class Aim:
 
     def goals(self, candidates: Candidates, expected: Array) -> list[Goal]:
         """Return the levels to reach, by these candidates' `expected` mean σs, which have a row for each statistic."""
-        return [goal for index, own in enumerate(expected) for goal in self._goals(candidates, own, index)]
-
-    def _goals(self, candidates: Candidates, expected: Array, index: int) -> list[Goal]:
-        scatter = self.scatters[index]
-        tail = special.ndtr((expected - _LEVELS[:, None]) / scatter) @ special.softmax(candidates.log_weights)
-        calibrated = -special.ndtri(tail.clip(1e-300, 1 - 1e-12))
-
-        def goal(sigma: float, share: float, is_signal: bool = False) -> Goal:
-            level = float(np.interp(sigma, calibrated, _LEVELS, left=-np.inf))
-            log_weights = candidates.log_weights + is_signal * candidates.log_ratios
-            log_chance = special.logsumexp(log_weights + special.log_ndtr((expected - level) / scatter))
-            return Goal(index, level, is_signal, math.log(share) - log_chance)
-
         if self.observed is None:
-            steps = [(-np.inf, *_FORECAST_BULK), *_FORECAST]
-            return [
-                goal(sigma, shares[is_signal], is_signal) for sigma, *shares in steps for is_signal in (False, True)
-            ]
-        sigma = min(np.interp(self.observed[index], _LEVELS, calibrated), self.reach)
+            return []
+        each = enumerate(zip(expected, self.observed, strict=True))
+        return [goal for index, (own, observed) in each for goal in self._goals(candidates, own, observed, index)]
+
+    def _goals(self, candidates: Candidates, expected: Array, observed: float, index: int) -> list[Goal]:
+        scatter = self.scatters[index]
+        calibrated = _calibrated_levels(candidates, expected, scatter)
+
+        def goal(sigma: float, share: float) -> Goal:
+            level = float(np.interp(sigma, calibrated, _LEVELS, left=-np.inf))
+            log_chance = special.logsumexp(candidates.log_weights + special.log_ndtr((expected - level) / scatter))
+            return Goal(index, level, math.log(share) - log_chance)
+
+        sigma = min(np.interp(observed, _LEVELS, calibrated), self.reach)
         null = goal(-np.inf, _NULL_SHARE + _BULK_SHARE * special.ndtr(-sigma))
         return [null, *(goal(fraction * sigma, share) for fraction, share in _LADDER)]
 
@@ -121,11 +116,34 @@ class Aim:
 def chances(goals: list[Goal], candidates: Candidates, expected: Array, scatters: Array) -> Array:
     """Return each candidate's chance to be chosen, if its mean σs will be `expected`, give or take `scatters`."""
     worths = [
-        goal.log_worth
-        + goal.is_signal * candidates.log_ratios
-        + special.log_ndtr((expected[goal.statistic] - goal.level) / scatters[goal.statistic]) / 2
+        goal.log_worth + special.log_ndtr((expected[goal.statistic] - goal.level) / scatters[goal.statistic]) / 2
         for goal in goals
     ]
-    odds = special.softmax(candidates.log_weights + special.logsumexp(worths, axis=0))
-    plain = _PLAIN_SIGNAL * any(goal.is_signal for goal in goals)
-    return (1 - plain) * odds + plain * special.softmax(candidates.log_weights + candidates.log_ratios)
+    return special.softmax(candidates.log_weights + special.logsumexp(worths, axis=0))
+
+
+def forecast_chances(candidates: Candidates, expected: Array, scatters: Array) -> Array:
+    """Return the same for a forecast.
+
+    A gain comes from the data that pass with one statistic and fail with another. A single curve comes from the rarer
+    outcome: the false alarms, the detections on a quiet array, and the misses on a loud one.
+    """
+    hypotheses = special.softmax([candidates.log_weights, candidates.log_weights + candidates.log_ratios], axis=1)
+    calibrated = [_calibrated_levels(candidates, *own) for own in zip(expected, scatters, strict=True)]
+    squares = np.square(_FORECAST_BULK) @ hypotheses**2
+    for sigma, *shares in _FORECAST:
+        levels = [[np.interp(sigma, own, _LEVELS)] for own in calibrated]
+        passing = special.ndtr((expected - levels) / scatters[:, None])
+        for weights, share in zip(hypotheses, shares, strict=True):
+            overall = passing @ weights[:, None]
+            surprise = (passing * (1 - overall) ** 2 + (1 - passing) * overall**2).mean(axis=0)
+            needs = weights * np.sqrt(np.ptp(passing, axis=0) + _OWN_CURVE * surprise.clip(1e-300))
+            squares += (share * needs / needs.sum()) ** 2
+    odds = np.sqrt(squares)  # this makes a weighted sum of the estimates' variances least
+    return odds / odds.sum()
+
+
+def _calibrated_levels(candidates: Candidates, expected: Array, scatter: float) -> Array:
+    """Return the calibrated σ of each of `_LEVELS`, as far as these candidates and their guesses tell."""
+    tail = special.ndtr((expected - _LEVELS[:, None]) / scatter) @ special.softmax(candidates.log_weights)
+    return -special.ndtri(tail.clip(1e-300, 1 - 1e-12))

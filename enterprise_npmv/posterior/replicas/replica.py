@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from ..._types import Array
 from ...shortcut.modes import Modes
 from ..model import ReducedArray
 from ..sampler import Sampler
-from .aim import Aim, Goal, chances
+from .aim import Aim, Goal, chances, forecast_chances
 from .guess import Guess
 from .refit import Refit, lacks_common_power, mean_of
 from .tilts import Candidates, Tilts
@@ -40,8 +41,8 @@ class Truth(NamedTuple):
 class Replica(NamedTuple):
     """The log weight under the null, and each statistic's mean σ. Checkpoints before version 3 have nothing else.
 
-    `noise` is the variance of each mean, and `log_ratio` is ln Λ at the truth, which only a forecast computes. `miss` is
-    by how much the finalists' first draws exceed their guesses, and `squared_miss` its square without those draws'
+    `noise` is the variance of each mean, and `log_ratio` is ln Λ at the truth, which only a forecast computes. `miss`
+    is by how much the finalists' first draws exceed their guesses, and `squared_miss` its square without those draws'
     noise, both averaged over the finalists. No choice has favoured those draws, so they show the guess's errors.
     """
 
@@ -115,7 +116,8 @@ class Replicator:
         guesses = guess.sigmas(candidates.data)
         expected = guesses + self.aim.offsets[:, None]
         goals = self.aim.goals(candidates, expected)
-        odds = chances(goals, candidates, expected, self.aim.scatters)
+        choice = partial(chances, goals) if goals else forecast_chances
+        odds = choice(candidates, expected, self.aim.scatters)
         chosen = rng.choice(odds.size, self.aim.finalists, p=odds)
         few = candidates.resampled(chosen, odds)
 

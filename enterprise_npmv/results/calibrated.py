@@ -151,7 +151,7 @@ class CalibratedDetection(SavedResult):
         point = self._tail.at(self.mean_sigma)
         sigmas = self.marginalized.sigmas
         of_mean = sigmas.std(ddof=1) * math.sqrt(1 / sigmas.size + 1 / self.settings["chain_effective_size"])
-        return point.error / _density(point.p_value), float(of_mean * self._tail.slope())
+        return point.error / _density(point.p_value), float(of_mean * self._tail.slope(self.mean_sigma))
 
 
 def _density(p_value: float) -> float:

@@ -57,6 +57,20 @@ def test_one_heavy_replica_among_many_is_not_trusted():
     assert tail.at(0).is_upper_limit
 
 
+def test_the_slope_is_that_near_the_score_in_a_tail_that_steepens():
+    sigmas, log_weights = replicas(0, 5000, 5, 0.1)
+    tail = WeightedTail(np.minimum(sigmas, 2.5 + (sigmas - 2.5) / 1.6), log_weights)
+    assert tail.slope(4.2) == pytest.approx(1.6, abs=0.05)
+
+
+def test_few_uneven_weights_do_not_understate_their_error():
+    found = np.array([WeightedTail(*replicas(seed, 400, 5, 0.25)).at(5) for seed in range(600)])
+    p_values, errors, _ = found[found[:, 2] == 0].T
+    misses, stated = np.log(p_values / stats.norm.sf(5)), np.sqrt(np.mean((errors / p_values) ** 2))
+    assert misses.std() == pytest.approx(stated, rel=0.1)
+    assert abs(misses.mean()) < 0.6 * stated  # not zero: the runs that drew a heavy weight are those that give a limit
+
+
 def test_the_noise_of_the_scores_is_taken_out_of_the_tail():
     scores, log_weights = replicas(0, 100_000, 5, 0.1)
     noisy = scores + np.random.default_rng(1).normal(0, 0.2, scores.size)

@@ -2,6 +2,7 @@
 
 For the chance of passing a level, the best choice is in proportion to a candidate's weight times the root of its own
 chance to pass. A replica mixes such choices for several levels, and its weight allows for the chance of its choice.
+A forecast also needs the data on which the statistics disagree.
 """
 
 import math

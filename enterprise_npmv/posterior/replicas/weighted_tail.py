@@ -17,6 +17,7 @@ _HEAVY_SHARE = 0.15  # by which leaving one replica out may change the estimate,
 _CONFIDENCE = 0.975  # of the formula for a limit, so that 95% is left although the heaviest weight is only estimated
 _HIGHEST_LIMIT = 1 - 2.87e-7  # one that says nothing, and still has a finite σ
 _MOST_SHRINKING = 0.5
+_NEAR = 1.5  # in the score; a refitted tail steepens with depth, from a slope of 1.1 in the bulk to 1.5 at 6σ
 
 
 class TailPoint(NamedTuple):
@@ -39,7 +40,10 @@ class WeightedTail:
         self.effective = np.exp(2 * self._log_sums - np.logaddexp.accumulate(2 * self._log_weights))
         # The observation counts as a replica at the top, which keeps its σ finite.
         self.p_values = np.minimum(np.exp(self._log_sums) / count, count / (count + 1))
-        self.errors = self.p_values * np.sqrt(np.maximum(1 / self.effective - 1 / count, 1 / count**2))
+        self._heaviest_shares = np.exp(np.maximum.accumulate(self._log_weights) - self._log_sums)
+        # Uneven weights understate their variance, as the heaviest are seldom drawn. So allow for one more of those.
+        undrawn = self._heaviest_shares**2 - 1 / self.effective**2
+        self.errors = self.p_values * np.sqrt(np.maximum(1 / self.effective - 1 / count + undrawn, 1 / count**2))
 
     def reaching(self, score: float) -> int:
         """Return how many replicas reach this score."""
@@ -49,9 +53,8 @@ class WeightedTail:
         """Tell whether the weights of the highest `count` replicas are even enough to give a mean and its error."""
         if not count or self.effective[count - 1] < ENOUGH - 1e-9:
             return False
-        log_weights = self._log_weights[:count]
-        heaviest_share = math.exp(log_weights.max() - self._log_sums[count - 1])
-        return heaviest_share <= _HEAVY_SHARE or pareto_shape(log_weights) <= _HEAVY_SHAPE
+        is_light = bool(self._heaviest_shares[count - 1] <= _HEAVY_SHARE)
+        return is_light or pareto_shape(self._log_weights[:count]) <= _HEAVY_SHAPE
 
     def at(self, score: float) -> TailPoint:
         """Return the tail at this score, or an upper limit where the weights cannot be trusted."""
@@ -60,17 +63,17 @@ class WeightedTail:
             return TailPoint(float(self.p_values[count - 1]), float(self.errors[count - 1]), False)
         return self._limit(count)
 
-    def gaussian(self) -> tuple[float, float] | None:
-        """Return the centre and the inverse width of the Gaussian that fits the tail where the replicas lie, if any."""
-        known = (self.effective >= ENOUGH / 2) & (self.p_values < 0.9)
+    def gaussian(self, lowest: float = -math.inf) -> tuple[float, float] | None:
+        """Return the centre and the inverse width of the Gaussian that fits the tail above a score, if any."""
+        known = (self.effective >= ENOUGH / 2) & (self.p_values < 0.9) & (self.scores >= lowest)
         if known.sum() < ENOUGH or not np.ptp(self.scores[known]):
             return None
         slope, intercept = np.polyfit(self.scores[known], -special.ndtri(self.p_values[known]), 1)
         return -intercept / slope, slope
 
-    def slope(self) -> float:
-        """Return how fast the calibrated σ grows with the score, which is at least 1 for a mean of σs."""
-        fitted = self.gaussian()
+    def slope(self, score: float) -> float:
+        """Return how fast the calibrated σ grows near this score, which is at least 1 for a mean of σs."""
+        fitted = self.gaussian(score - _NEAR) or self.gaussian()
         return 1.0 if fitted is None else max(fitted[1], 1.0)
 
     def _limit(self, count: int) -> TailPoint:

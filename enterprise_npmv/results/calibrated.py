@@ -142,16 +142,19 @@ class CalibratedDetection(SavedResult):
     @cached_property
     def _point(self) -> TailPoint:
         """The p-value with its whole error."""
-        point = self._tail.at(self.mean_sigma)
+        point = self._tail.at(self.mean_sigma, self._mean_sigma_error)
         return point._replace(error=math.hypot(*self._sigma_errors) * _density(point.p_value))
 
     @cached_property
     def _sigma_errors(self) -> tuple[float, float]:
         """The error of σ from the replicas, and that from the data's draws and the length of their chain."""
         point = self._tail.at(self.mean_sigma)
+        return point.error / _density(point.p_value), float(self._mean_sigma_error * self._tail.slope(self.mean_sigma))
+
+    @property
+    def _mean_sigma_error(self) -> float:
         sigmas = self.marginalized.sigmas
-        of_mean = sigmas.std(ddof=1) * math.sqrt(1 / sigmas.size + 1 / self.settings["chain_effective_size"])
-        return point.error / _density(point.p_value), float(of_mean * self._tail.slope(self.mean_sigma))
+        return float(sigmas.std(ddof=1) * math.sqrt(1 / sigmas.size + 1 / self.settings["chain_effective_size"]))
 
 
 def _density(p_value: float) -> float:

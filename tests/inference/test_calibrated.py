@@ -68,7 +68,7 @@ def test_a_chain_that_repeats_its_rows_is_worth_no_more_draws(sampled, found):
     repeated = stat.detect_calibrated(chain.samples[::8].repeat(40, axis=0), chain.names, burn=0, **OPTIONS | {"N": 2})
     assert 12 < repeated["dfcc"].settings["chain_effective_size"] < 60  # 25 distinct rows
     assert 100 < own.settings["chain_effective_size"] <= 200
-    assert replace(own, settings={"chain_effective_size": 5}).p_value_error > own.p_value_error
+    assert replace(own, settings={"chain_effective_size": 5}).sigma_error > own.sigma_error
 
 
 def test_workers_do_not_change_the_numbers(sampled, found):
@@ -122,6 +122,14 @@ def test_a_value_beyond_all_replicas_is_never_zero(known):
     beyond = replace(own, replica_sigmas=own.replica_sigmas - 20)
     assert (beyond.is_upper_limit, beyond.exceedances) == (True, 0)
     assert 0 < beyond.p_value < own.p_value
+
+
+def test_a_short_chain_weakens_a_limit(found):
+    own = found[0]["dfcc"]
+    scores = own.mean_sigma + 0.1 * own.marginalized.sigmas.std() * np.arange(-97.0, 3)
+    few = replace(own, replica_sigmas=scores, log_weights=np.zeros(100))
+    assert few.is_upper_limit
+    assert replace(few, settings={"chain_effective_size": 2}).p_value > 1.5 * few.p_value
 
 
 @pytest.fixture(scope="module")

@@ -49,6 +49,14 @@ def test_limits_hold_with_95_percent_confidence(count, scatter, score):
     assert np.mean([own.is_upper_limit and own.p_value < stats.norm.sf(score) for own in found]) <= 0.05
 
 
+def test_limits_hold_if_the_observed_score_has_an_error():
+    observed = np.random.default_rng(0).normal(5, 0.5, 300)
+    found = [WeightedTail(*replicas(seed, 100, 5, 0.15)).at(own, 0.5) for seed, own in enumerate(observed)]
+    limits = np.array([own.p_value for own in found if own.is_upper_limit])
+    assert limits.size > 250
+    assert np.mean(limits < stats.norm.sf(5)) <= 0.05
+
+
 def test_one_heavy_replica_among_many_is_not_trusted():
     log_weights = np.random.default_rng(0).normal(0, 1.5, 300)
     log_weights[-1] = special.logsumexp(log_weights[:-1]) - math.log(4)

@@ -56,12 +56,12 @@ class WeightedTail:
         is_light = bool(self._heaviest_shares[count - 1] <= _HEAVY_SHARE)
         return is_light or pareto_shape(self._log_weights[:count]) <= _HEAVY_SHAPE
 
-    def at(self, score: float) -> TailPoint:
-        """Return the tail at this score, or an upper limit where the weights cannot be trusted."""
+    def at(self, score: float, error: float = 0.0) -> TailPoint:
+        """Return the tail at this score or, if the weights cannot be trusted, a limit that allows for its `error`."""
         count = self.reaching(score)
         if self.is_trusted(count):
             return TailPoint(float(self.p_values[count - 1]), float(self.errors[count - 1]), False)
-        return self._limit(count)
+        return self._limit(self.reaching(score + special.ndtri(0.05) * error))
 
     def gaussian(self, lowest: float = -math.inf) -> tuple[float, float] | None:
         """Return the centre and the inverse width of the Gaussian that fits the tail above a score, if any."""

@@ -81,7 +81,7 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
 def errors(seeds: int = 20) -> None:
     """Compare NPMV's stated errors with the scatter over seeds."""
     header("Replicas", "σ", "Bounds", "Scatter", "Stated error", "Most errors off", "Effective replicas")
-    for known_sigma, replicas in ((3.2, 80), (5.1, 160), (5.8, 600)):  # these data come out near 3σ, 5σ and 6σ
+    for known_sigma, replicas in ((3.2, 120), (5.1, 300), (5.8, 500)):  # these data come out near 3σ, 5σ and 6σ
         stat = observing(twelve_pulsars(), known_sigma)
         _errors(replicas, [calibrated(stat, replicas, seed) for seed in range(seeds)])
 
@@ -166,6 +166,25 @@ def forecast_rows(title: str, outlook: Any) -> None:
         row(title, f"{sigma}σ", f"{dfcc:.2%}", f"{npmv / dfcc - 1:.1%}", *(f"{a:.2%} ± {b:.2%}" for a, b in fitted))
 
 
+def forecast_errors(seeds: int = 20, replicas: int = 500, plain: int = 10_000_000) -> None:
+    """Compare forecasts with plain simulations, and their errors with the scatter over seeds, on the same model."""
+    model, thresholds = GridModel(), np.array([3, 4])
+    truth, faps = model.truths[7], special.ndtr(-thresholds)
+    dfcc, npmv = model.plain_detections(truth, faps, plain, np.random.default_rng(0))
+    params = dict(zip(model.NAMES, truth, strict=True))
+    runs = [model.stat.forecast_calibrated(params, N=replicas, seed=seed, progress=False) for seed in range(seeds)]
+    header("Figure", "Threshold", "Plain", "Mean of the forecasts", "Scatter", "Stated error")
+    figures = {
+        "DFCC detects": (dfcc, [own.detection_probability("dfcc", faps) for own in runs]),
+        "NPMV's gain": (npmv / dfcc - 1, [own.gain("npmv", faps) for own in runs]),
+    }
+    for title, (exact, estimates) in figures.items():
+        for sigma, own, (values, stated) in zip(thresholds, exact, np.transpose(estimates), strict=True):
+            scatter, error = values.std(ddof=1), np.sqrt(np.mean(stated**2))
+            mean = f"{values.mean():.2%} ± {scatter / np.sqrt(seeds):.2%}"
+            row(title, f"{sigma}σ", f"{own:.2%}", mean, f"{scatter:.2%}", f"{error:.2%}")
+
+
 def uniformity(simulations: int = 200) -> None:
     """Show that calibrated p-values are uniform under the null, and posterior predictive ones are not."""
     header("p-value", "Share below 0.2", "Kolmogorov-Smirnov p")
@@ -174,5 +193,6 @@ def uniformity(simulations: int = 200) -> None:
         row(title, f"{np.mean(own < 0.2):.2f}", f"{stats.kstest(own, 'uniform').pvalue:.2g}")
 
 
-BENCHMARKS = {run.__name__: run for run in (errors, worth, bounds, real_data, brute_force, forecasts, uniformity)}
+_RUNS = errors, worth, bounds, real_data, brute_force, forecasts, forecast_errors, uniformity
+BENCHMARKS = {run.__name__: run for run in _RUNS}
 ONLY_BY_NAME = tuple(BENCHMARKS)

@@ -102,19 +102,18 @@ class GridModel:
                     psr.residuals[:] = own
                 return
 
-    def plain_sigmas(self, count: int, screen: float, rng: np.random.Generator) -> np.ndarray:
+    def plain_sigmas(self, count: int, screen: float, rng: np.random.Generator, truths: Any = None) -> np.ndarray:
         """Simulate `count` null data sets. Return DFCC's σ at the truth, and both exact mean σs, of the louder ones.
 
         Those below `screen` σ at the truth are not refitted, so check that none near it would have counted.
         """
-        axes = [low + (np.arange(self.POINTS) + 0.5) / self.POINTS * (high - low) for low, high in self.PRIORS]
-        nodes = [self._hypotheses(*theta) for theta in product(*axes)]
+        truths, nodes = self.truths if truths is None else truths, self._nodes()
         found = []
-        for truth in self.truths:
+        for truth in truths:
             root, [(Q, values, sigmas), _] = self._hypotheses(*truth)
             eigenvalues, directions = np.linalg.eigh(root.T @ Q @ root)
             loud = []
-            for _ in range(count // len(self.truths) // 10_000):
+            for _ in range(count // len(truths) // 10_000):
                 white = rng.standard_normal((10_000, len(root)), np.float32)
                 loud.append(white[white**2 @ eigenvalues.astype(np.float32) > np.interp(screen, sigmas, values)])
             white = np.vstack(loud).astype(float)
@@ -126,16 +125,33 @@ class GridModel:
                 )
         return np.vstack(found)
 
-    def _hypotheses(self, common: float, red: float) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
-        """Return a root of the null covariance of the fitted coefficients, and each filter with its table of σ."""
+    def plain_detections(self, truth: np.ndarray, faps: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return each statistic's chances to detect, from `count` null data sets and a fiftieth as many backgrounds."""
+        null = self.plain_sigmas(count, 1.0, rng, [truth])[:, 1:]
+        thresholds = -np.sort(-null, axis=0)[np.round(faps * count).astype(int)]
+        root, nodes = np.linalg.cholesky(sum(self._covariances(*truth))), self._nodes()
+        parts = (rng.standard_normal((10_000, len(root))) @ root.T for _ in range(count // 500_000))
+        return np.mean(np.vstack([_mean_sigmas(data, nodes) for data in parts])[:, None] >= thresholds, axis=0).T
+
+    @cache  # noqa: B019 (one model lives as long as its benchmark)
+    def _nodes(self) -> list[Any]:
+        axes = [low + (np.arange(self.POINTS) + 0.5) / self.POINTS * (high - low) for low, high in self.PRIORS]
+        return [self._hypotheses(*theta) for theta in product(*axes)]
+
+    def _covariances(self, common: float, red: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the null covariance of the fitted coefficients, and what the correlations add to it."""
         frequencies = np.repeat([1, 2], 2) / self._span
         background = np.diag(utils.powerlaw(frequencies, log10_A=common, gamma=13 / 3))
         own = np.diag(utils.powerlaw(frequencies, log10_A=red, gamma=3.0))
         N = linalg.block_diag(*(white + background + row % 2 * own for row, white in enumerate(self._white())))
         pattern = np.array([[utils.hd_orf(a.pos, b.pos) * (a is not b) for a in self.psrs] for b in self.psrs])
-        added = np.kron(pattern, background)
+        return N, np.kron(pattern, background)
+
+    def _hypotheses(self, common: float, red: float) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
+        """Return a root of the null covariance, and each filter with its table of σ."""
+        N, added = self._covariances(common, red)
         inverse = np.linalg.inv(N)
-        between = np.kron(1 - np.eye(len(pattern)), np.ones((4, 4)))
+        between = np.kron(1 - np.eye(len(self.psrs)), np.ones((4, 4)))
         root = np.linalg.cholesky(N)
         filters = []
         for Q in (inverse @ added @ inverse, (inverse - np.linalg.inv(N + added)) * between):
@@ -145,7 +161,7 @@ class GridModel:
             filters.append((Q, null.std() * np.sinh(fine), sigmas(fine)))
         return root, filters
 
-    @cache  # noqa: B019 (one model lives as long as its benchmark)
+    @cache  # noqa: B019
     def _white(self) -> list[np.ndarray]:
         """Return the covariance that white noise gives each pulsar's coefficients, fitted with its timing model."""
         found = []

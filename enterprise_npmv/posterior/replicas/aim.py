@@ -24,7 +24,8 @@ _LADDER = ((1.0, 0.76), (0.85, 0.04), (0.7, 0.04), (0.45, 0.04))
 _NULL_SHARE = 0.1
 _BULK_SHARE = 10.0  # more for the null, times the p-value: in the bulk, plain replicas do best
 # A forecast's thresholds in σ, with their shares under the null and under the signal. The deepest needs the most.
-_FORECAST = ((2.0, 0.04, 0.02), (3.0, 0.17, 0.1), (4.0, 0.11, 0.05), (5.0, 0.33, 0.14))
+_FORECAST = ((2.0, 0.04, 0.02), (3.0, 0.22, 0.11), (4.0, 0.09, 0.05), (5.0, 0.3, 0.17))
+_LEAST_NEED = 0.3  # a threshold gets those shares times the chance that the background misses it, or at least this
 _FORECAST_BULK = (0.02, 0.06)  # the shares of plain null and plain signal data
 _OWN_CURVE = 0.2  # how much a statistic's own ROC curve counts, beside its difference from the others
 _PRIOR_COUNT = 4  # replicas that the first scatter is worth
@@ -135,7 +136,8 @@ def forecast_chances(candidates: Candidates, expected: Array, scatters: Array) -
     for sigma, *shares in _FORECAST:
         levels = [[np.interp(sigma, own, _LEVELS)] for own in calibrated]
         passing = special.ndtr((expected - levels) / scatters[:, None])
-        for weights, share in zip(hypotheses, shares, strict=True):
+        need = max(1 - (passing @ hypotheses[1]).mean(), _LEAST_NEED)
+        for weights, share in zip(hypotheses, need * np.array(shares), strict=True):
             overall = passing @ weights[:, None]
             surprise = (passing * (1 - overall) ** 2 + (1 - passing) * overall**2).mean(axis=0)
             needs = weights * np.sqrt(np.ptp(passing, axis=0) + _OWN_CURVE * surprise.clip(1e-300))

@@ -48,3 +48,12 @@ def test_a_forecast_prefers_data_on_which_the_statistics_disagree():
     chances = forecast_chances(candidates, np.array([scores, scores - 2 * disagree]), np.full(2, 0.2))
     beyond = (scores > 5.5) & (scores < 6)
     assert chances[beyond & disagree].mean() > 1.5 * chances[beyond & ~disagree].mean()
+
+
+def test_a_forecast_spends_less_on_a_threshold_that_the_background_mostly_passes():
+    def near_3_over_near_5(signal):
+        scores, candidates = shifted_gaussian(signal)
+        chances = forecast_chances(candidates, scores[None], np.array([0.1]))
+        return chances[abs(scores - 3.1) < 0.3].sum() / chances[abs(scores - 5.1) < 0.3].sum()
+
+    assert near_3_over_near_5(3.7) < 0.6 * near_3_over_near_5(1)

@@ -12,6 +12,7 @@ from scipy import stats
 
 from benchmarks import significance
 from enterprise_npmv import load_results, plots
+from enterprise_npmv.posterior.replicas import refit
 
 from ..posterior.reduced import amplitudes_only
 
@@ -54,6 +55,15 @@ def test_known_noise_gives_the_exact_p_value(known):
         assert abs(own.p_value - stat.detect(params, name).p_value) < 3 * own.p_value_error < 0.5 * own.p_value
         assert_allclose(own.sigma, stats.norm.isf(own.p_value))
         assert own.held == sorted(params)
+
+
+def test_a_bias_of_the_replicas_rough_sigma_does_not_reach_the_p_value(known, monkeypatch):
+    stat, params, _ = known
+    unbiased, biases = refit.rough_sigma, {"dfcc": 0.6, "npmv": -0.6}
+    monkeypatch.setattr(refit, "rough_sigma", lambda modes, name: unbiased(modes, name) + biases[name])
+    results = stat.detect_calibrated(np.full((40, len(params)), -14.0), list(params), **OPTIONS | {"N": 200})
+    for name, own in results.items():
+        assert abs(own.p_value - stat.detect(params, name).p_value) < 3 * own.p_value_error < 0.7 * own.p_value
 
 
 def test_the_calibrated_run_is_the_marginalized_one(sampled, found):

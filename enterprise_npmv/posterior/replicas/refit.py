@@ -16,7 +16,7 @@ from ..convergence import typical_time
 from ..sampler import Sampler
 from ..tuning import Tuning
 
-__all__ = ["Pilot", "Refit", "lacks_common_power", "mean_of", "pilot"]
+__all__ = ["Pilot", "Refit", "lacks_common_power", "mean_of", "pilot", "shortfalls"]
 
 # The tail takes out what the noise of a replica's mean σ adds to the null. That is accurate while the noise is small.
 _FEWEST_DRAWS = 8
@@ -39,10 +39,11 @@ class Pilot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """A short chain from the truth, whose draws are `spacing` sweeps apart."""
+    """A short chain from the truth, whose draws are `spacing` sweeps apart. `shortfalls` correct their rough σs."""
 
     tuning: Tuning
     spacing: int
+    shortfalls: Array | float = 0.0
 
     def start(self, sampler: Sampler, truth: Array, data: Array, rng: Generator) -> Array:
         """Return a state that has forgotten the truth. That is a likely state, so one spacing of warm-up is enough."""
@@ -53,14 +54,18 @@ class Refit:
 
     def tests(
         self, sampler: Sampler, truth: Array, data: Array, names: Sequence[str], rng: Generator
-    ) -> Iterator[list[float]]:
+    ) -> Iterator[Array]:
         """Yield each statistic's σ, draw after draw. With nothing to refit there is one draw."""
         theta = self.start(sampler, truth, data, rng)
         for _ in range(_MOST_DRAWS if theta.size else 1):
             theta = self.step(sampler, theta, data, rng)
             modes = sampler.array.modes(theta, data)
-            silent = lacks_common_power(modes)
-            yield [0.0 if silent else rough_sigma(modes, name) for name in names]
+            yield np.zeros(len(names)) if lacks_common_power(modes) else _rough_sigmas(modes, names) + self.shortfalls
+
+
+def shortfalls(draws: Iterable[Modes], sigmas: Array, names: Sequence[str]) -> Array:
+    """Return by how much each statistic's exact `sigmas`, with a row for each of the `draws`, exceed the rough ones."""
+    return np.mean(sigmas - [_rough_sigmas(modes, names) for modes in draws], axis=0)
 
 
 def lacks_common_power(modes: Modes) -> bool:
@@ -68,7 +73,7 @@ def lacks_common_power(modes: Modes) -> bool:
     return is_silent((modes.factor**2).sum(axis=(1, 2)))
 
 
-def mean_of(tests: Iterable[list[float]], levels: Array | None) -> tuple[Array, Array]:
+def mean_of(tests: Iterable[Array], levels: Array | None) -> tuple[Array, Array]:
     """Return each statistic's mean σ over as many of these draws as it needs, and the variance of that mean.
 
     In a steep tail, a replica that passes by the luck of its draws is a heavy one. So one near the `levels` gets more.
@@ -101,6 +106,10 @@ def pilot(sampler: Sampler, start: Array, data: Array, tuning: Tuning, replicas:
         if len(states) >= max(least, _PILOT_TIMES * longest):
             return Pilot(math.ceil(longest), True, tuning.steps)
     return Pilot(math.ceil(len(states) / _PILOT_TIMES), False, tuning.steps)
+
+
+def _rough_sigmas(modes: Modes, names: Sequence[str]) -> Array:
+    return np.array([rough_sigma(modes, name) for name in names])
 
 
 def _inside(sampler: Sampler, theta: Array) -> Array:

@@ -11,15 +11,17 @@ from ..._warn import warn
 from ...analysis import Analysis
 from ...posterior.convergence import typical_time
 from ...posterior.replicas.aim import Aim
+from ...posterior.replicas.refit import shortfalls
 from ...posterior.replicas.replica import Replica
 from ...posterior.replicas.weighted_tail import denoised
 from ...posterior.weights import effective_count
 from ...results.calibrated import CalibratedDetection
 from ...runs.runner import Runner
+from ...runs.threads import single_blas_thread
 from ...theory.results import FIVE_SIGMA
-from ..chain_rows import ChainValues, Selection, choose_rows
+from ..chain_rows import ChainValues, ChosenRows, Selection, choose_rows
 from ..detect import marginalized_results, tests_measure
-from ..over_chain import over_chain
+from ..over_chain import Measured, over_chain
 from .run import ReplicaRun, check_statistics
 
 __all__ = ["calibrate"]
@@ -28,6 +30,7 @@ _RTOL = 1e-3  # the default of detect_marginalized
 _FEWEST_DRAWS = 32  # of the data's own posterior, however few the replicas
 _JUDGED_ROWS = 2000  # of the chain, for its effective size; the error of a better one is negligible
 _ARCHIVE_ROWS = 400
+_COMPARED_DRAWS = 16  # of the data, tested exactly and roughly; the difference scatters by about 0.01 between draws
 _ENOUGH_TO_STOP = 30  # effective replicas; with fewer, a run would tend to stop where their error happens to look small
 
 
@@ -57,6 +60,7 @@ def calibrate(
     with over_chain(chosen, runner, {"tests": tests}, label="posterior draws") as measured:
         observed = marginalized_results(chosen, measured)
         refit = replicas.tune(measured.run, posterior, count, seed)
+        refit = replace(refit, shortfalls=_shortfalls(chosen, measured, names))
         settings = measured.settings["tests"] | {
             "sweeps_between_draws": refit.spacing,
             "chain_effective_size": _effective_size(chain, replicas, usable),
@@ -84,8 +88,16 @@ def calibrate(
         found = results(
             replicas.compute(measured.run, refit, names, aim, count, seed, is_enough if sigma_error else None)
         )
-    _warn_of_shortfalls(found, sigma_error)
+    _warn_if_imprecise(found, sigma_error)
     return found
+
+
+def _shortfalls(chosen: ChosenRows, measured: Measured, names: list[str]) -> Array:
+    """Replicas are tested by a rough σ and the data by the exact one, so see on the data how the two differ."""
+    rows = chosen.rows[measured.has_power][:_COMPARED_DRAWS]
+    exact = np.transpose([measured.records["tests"][name].sigma[: rows.size] for name in names])
+    with single_blas_thread():
+        return shortfalls((chosen.analysis.modes(chosen.chain.values(row)) for row in rows), exact, names)
 
 
 def _can_stop(found: CalibratedDetection, sigma_error: float) -> bool:
@@ -96,7 +108,7 @@ def _can_stop(found: CalibratedDetection, sigma_error: float) -> bool:
     return found.sigma_error <= sigma_error or of_replicas <= sigma_error <= of_chain
 
 
-def _warn_of_shortfalls(found: list[CalibratedDetection], sigma_error: float | None) -> None:
+def _warn_if_imprecise(found: list[CalibratedDetection], sigma_error: float | None) -> None:
     if limits := [own.statistic.upper() for own in found if own.is_upper_limit]:
         warn(
             f"too few replicas reach the observed {' and '.join(limits)}, so the calibrated p-value is only an "

@@ -95,35 +95,57 @@ def _errors(replicas: int, runs: list[Any]) -> None:
     row(replicas, f"{sigmas.mean():.2f}", bounds, *spread, worst, worth.round().tolist())
 
 
-def _table(cases: list[tuple[str, OptimalStatistic, int]]) -> None:
-    header("Array", "Replicas", "NPMV's mean σ", "Calibrated σ", "Effective replicas")
-    for title, stat, replicas in cases:
-        found = calibrated(stat, replicas, 0)
-        sigma = f"> {found.sigma:.2f}" if found.is_upper_limit else f"{found.sigma:.2f} ± {found.sigma_error:.2f}"
-        row(title, replicas, f"{found.mean_sigma:.2f}", sigma, f"{found.effective_replicas:.0f}")
+def _sigma(found: Any) -> str:
+    return f"> {found.sigma:.2f}" if found.is_upper_limit else f"{found.sigma:.2f} ± {found.sigma_error:.2f}"
 
 
-def worth() -> None:
-    """Show how many replicas of equal weight those of real pulsars are worth near 5σ."""
-    _table([("60 reference, log10 A + 0.3", observing(sixty_pulsars(0.3), 5.4), 250)])
+def worth(replicas: int = 1000) -> None:
+    """Show how many replicas of equal weight these are worth near 5σ, seed by seed."""
+    header("Array", "Seed", "NPMV's mean σ", "Calibrated σ", "Effective replicas")
+    worth_rows("16 pulsars", observing(simulated(16, 40), 5.8), replicas, seeds=4)
+    worth_rows("60 reference, log10 A + 0.3", observing(sixty_pulsars(0.3), 5.4), replicas, seeds=2)
+
+
+def worth_rows(title: str, stat: OptimalStatistic, replicas: int, seeds: int) -> None:
+    for seed in range(seeds):
+        found = calibrated(stat, replicas, seed)
+        row(title, seed, f"{found.mean_sigma:.2f}", _sigma(found), f"{found.effective_replicas:.0f}")
 
 
 def bounds() -> None:
     """Show the bounds that data get which are too loud to measure."""
-    _table([(f"{count} pulsars", loud(count), N) for count, N in ((24, 24), (22, 200), (24, 1000))])
+    header("Pulsars", "Replicas", "NPMV's mean σ", "Calibrated σ")
+    for pulsars, replicas in ((24, 24), (22, 200), (24, 1000)):
+        found = calibrated(loud(pulsars), replicas, 0)
+        row(pulsars, replicas, f"{found.mean_sigma:.2f}", _sigma(found))
 
 
-def real_data(replicas: int = 300) -> None:
+def louder_data(replicas: int = 200, seeds: int = 3) -> None:
+    """Show how the answer grows with the signal on one array, from estimates to bounds."""
+    header("σ at the true noise", "NPMV's mean σ", *(f"Seed {seed}" for seed in range(seeds)))
+    for known_sigma in (5.5, 6.5, 7.5, 8.5):
+        stat = observing(_few_frequencies(24, 3e-14), known_sigma)
+        runs = [calibrated(stat, replicas, seed) for seed in range(seeds)]
+        row(known_sigma, f"{np.mean([own.mean_sigma for own in runs]):.2f}", *map(_sigma, runs))
+
+
+def real_data(replicas: int = 300, seeds: int = 6) -> None:
     """Compare the calibrated p-values of the 60 pulsars with those of an independent implementation."""
     psrs, pta = reference.load(13 / 3)
     stat = OptimalStatistic(psrs, pta=pta)
-    found = stat.detect_calibrated(stat.sample_noise(400, seed=0), N=replicas, seed=0, statistic=NAMES)
+    runs = [
+        stat.detect_calibrated(stat.sample_noise(400, seed), N=replicas, seed=seed, statistic=NAMES)
+        for seed in range(seeds)
+    ]
     expected = json.loads((reference.DATA / "reference.json").read_text())["ng15_calibrated"]
-    header("Statistic", "Posterior predictive p", "Calibrated p", "σ", "Independent p")
-    for name, own in found.items():
-        ours = f"{own.p_value:.4f} ± {own.p_value_error:.4f}", f"{own.sigma:.2f} ± {own.sigma_error:.2f}"
+    header("Statistic", "Posterior predictive p", "Calibrated p", "Bounds", "Independent p")
+    for name in NAMES:
+        found = [own[name] for own in runs]
+        predictive = np.mean([own.marginalized.p_value for own in found])
+        error = np.linalg.norm([own.p_value_error for own in found]) / seeds
+        ours = f"{np.mean([own.p_value for own in found]):.4f} ± {error:.4f}"
         theirs = f"{expected[name]['p_value']} ± {expected[name]['error']}"
-        row(name, f"{own.marginalized.p_value:.4f}", *ours, "a bound" if own.is_upper_limit else theirs)
+        row(name, f"{predictive:.4f}", ours, sum(own.is_upper_limit for own in found), theirs)
 
 
 def brute_force(plain: int = 54_000_000, replicas: int = 400, seeds: int = 3) -> None:
@@ -193,6 +215,6 @@ def uniformity(simulations: int = 200) -> None:
         row(title, f"{np.mean(own < 0.2):.2f}", f"{stats.kstest(own, 'uniform').pvalue:.2g}")
 
 
-_RUNS = errors, worth, bounds, real_data, brute_force, forecasts, forecast_errors, uniformity
+_RUNS = errors, worth, bounds, louder_data, real_data, brute_force, forecasts, forecast_errors, uniformity
 BENCHMARKS = {run.__name__: run for run in _RUNS}
 ONLY_BY_NAME = tuple(BENCHMARKS)

@@ -100,7 +100,7 @@ def _sigma(found: Any) -> str:
 
 
 def worth(replicas: int = 1000) -> None:
-    """Show how many replicas of equal weight these are worth near 5σ, seed by seed."""
+    """Show how many replicas of equal weight these are worth near 5σ, seed by seed. It takes two hours."""
     header("Array", "Seed", "NPMV's mean σ", "Calibrated σ", "Effective replicas")
     worth_rows("16 pulsars", observing(simulated(16, 40), 5.8), replicas, seeds=4)
     worth_rows("60 reference, log10 A + 0.3", observing(sixty_pulsars(0.3), 5.4), replicas, seeds=2)

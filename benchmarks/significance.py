@@ -176,7 +176,7 @@ def forecasts() -> None:
         psrs, pta, params = array()
         stat = OptimalStatistic(psrs, pta=pta, gamma_common=None)
         with ProcessPoolExecutor() as pool:
-            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 600, seed=0, executor=pool)
+            outlook = stat.forecast_calibrated(params, N=3000 if title in arrays else 1500, seed=0, executor=pool)
         forecast_rows(title, outlook)
 
 

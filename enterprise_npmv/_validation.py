@@ -1,5 +1,6 @@
 """Checks on arguments that several layers take, and lists for their messages."""
 
+import math
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,7 @@ __all__ = [
     "STATISTICS",
     "check_count",
     "check_probability",
+    "check_sigma_error",
     "check_size",
     "listing",
 ]
@@ -50,6 +52,12 @@ def check_count(value: Any, name: str, least: int = 1, most: int | None = None) 
     if most is not None and count > most:
         raise ValueError(f"{name} is {count:,}, above the limit of {most:,}")
     return count
+
+
+def check_sigma_error(value: float | None) -> None:
+    """Refuse an error to aim at, if one is given, unless it is positive and finite."""
+    if value is not None and not 0 < value < math.inf:
+        raise ValueError(f"sigma_error must be a positive number of σ, such as 0.05, not {value!r}")
 
 
 def check_size(modes: int, max_modes: int) -> None:

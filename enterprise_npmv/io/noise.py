@@ -13,7 +13,7 @@ import numpy as np
 from .._validation import listing
 from .._warn import warn
 from ..pta.parameters.names import current_name, may_be_minus_infinity
-from .chains.column_names import SAMPLER_COLUMNS
+from .chains.sampler_columns import SAMPLER_COLUMNS
 from .opening import UNDECODED, Paths, as_paths, check_nesting, folder_files, read_json_text, reading
 
 __all__ = ["embedded_noise", "read_noise", "read_values"]

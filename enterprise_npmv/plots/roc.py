@@ -9,14 +9,13 @@ from scipy import special
 
 from .._types import Array
 from .._validation import check_probability
-from ..results.forecast import CalibratedForecast, Estimate
+from ..results.forecast import ROC_SIGMAS, CalibratedForecast, Estimate
 from ..theory import FIVE_SIGMA, RocCurve
 from .style import COLOURS, DASHES, THRESHOLD, axes, legend_on_top, threshold_label
 
 __all__ = ["plot_forecast", "plot_forecast_gain", "plot_roc", "plot_roc_ratio"]
 
-_FORECAST_SIGMAS = np.linspace(1, 5, 17)  # the replicas are aimed at thresholds up to 5σ
-_FORECAST_FAPS = special.ndtr(-_FORECAST_SIGMAS)
+_FORECAST_FAPS = special.ndtr(-ROC_SIGMAS)
 
 
 def plot_roc(
@@ -178,7 +177,7 @@ def _fitted_and_known(ax: Axes, name: str, shown: Array, fitted: Estimate, known
 
 def _finish_forecast(ax: Axes, outlook: CalibratedForecast, quantity: str, highest_tick: float | None = None) -> Axes:
     ax.set(xscale="log", xlim=_FORECAST_FAPS[[-1, 0]], xlabel="False-alarm probability", ylabel=quantity)
-    whole = _FORECAST_SIGMAS % 1 == 0
+    whole = ROC_SIGMAS % 1 == 0
     top = ax.secondary_xaxis("top")
     top.set_xticks(_FORECAST_FAPS[whole], [threshold_label(fap) for fap in _FORECAST_FAPS[whole]])
     top.set_xticks([], minor=True)

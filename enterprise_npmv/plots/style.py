@@ -17,7 +17,6 @@ __all__ = [
     "DASHES",
     "MEASURED",
     "NULLS",
-    "OBSERVED",
     "POINTS",
     "THRESHOLD",
     "axes",
@@ -36,7 +35,6 @@ COLOURS = {"df": "#CC79A7", "dfcc": "#E69F00", "npmv": "#0072B2", "np": "#009E73
 DASHES: dict[str, Any] = {"df": (0, (6, 1, 1, 1, 1, 1)), "dfcc": "--", "npmv": "-", "np": "-.", "npcc": ":"}
 MEASURED = "#0072B2"
 POINTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "capsize": 2, "color": MEASURED}
-OBSERVED = "black"  # no statistic's colour
 THRESHOLD: dict[str, Any] = {"color": "0.4", "linestyle": ":", "linewidth": 1}
 
 _LEGEND_ROOM = 1.1  # of its height: what a layout engine may later take from the axes

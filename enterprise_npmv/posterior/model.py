@@ -87,7 +87,7 @@ class ReducedArray:
         priors = self.priors
         numbers = [priors.start, priors.stop, priors.slope, priors.mean, priors.precision]
         numbers += [np.array([np.trace(gram) for gram in self.grams]), np.add.reduceat(data**2, self.edges[:-1])]
-        for theta in priors.probe_points():
+        for theta in priors.spread(3, margin=0.25):
             prior = self._prior(theta)
             logs = np.log(prior.variances.clip(NOTHING))  # so that a weak process counts beside a strong one
             numbers.append(np.add.reduceat(logs, self.edges[:-1]))

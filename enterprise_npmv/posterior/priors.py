@@ -48,9 +48,9 @@ class Priors:
             excluded[prior.own] |= not prior.log_density(theta) > -np.inf
         return excluded
 
-    def probe_points(self) -> Array:
-        """Return a few values of θ, always the same, from the inner half of the prior's range."""
-        fractions = np.random.default_rng(0).uniform(0.25, 0.75, (3, self.start.size))
+    def spread(self, count: int, margin: float) -> Array:
+        """Return values of θ across the prior, always the same, that keep this fraction of its range from the ends."""
+        fractions = np.random.default_rng(0).uniform(margin, 1 - margin, (count, self.start.size))
         return self.start + fractions * (self.stop - self.start)
 
     def log_density(self, theta: Array) -> float:

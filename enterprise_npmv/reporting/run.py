@@ -15,7 +15,7 @@ import enterprise_npmv as npmv
 
 from .._progress import say
 from .._types import Seed
-from .._validation import MAX_PULSARS, check_count, listing
+from .._validation import MAX_PULSARS, check_count, check_sigma_error, listing
 from .._warn import warn
 from .figures import draw_figures
 from .findings import STATISTICS, Findings
@@ -85,8 +85,7 @@ def report(
     """
     if not isinstance(stat, npmv.OptimalStatistic):
         raise TypeError(f"stat must be an OptimalStatistic or NPMVStatistic, not a {type(stat).__name__}")
-    if sigma_error is not None and not 0 < sigma_error < np.inf:
-        raise ValueError(f"sigma_error must be a positive number of σ, such as 0.05, not {sigma_error!r}")
+    check_sigma_error(sigma_error)
     count = check_count(N, "N", most=_MOST_DRAWS)
     notes = [notes] if isinstance(notes, str) else notes
     log = _WarningLog([str(note) for note in notes if isinstance(note, Warning)])

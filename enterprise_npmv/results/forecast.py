@@ -15,9 +15,9 @@ from ..posterior.replicas.roc import WeightedRoc
 from ..theory.results import FIVE_SIGMA
 from .base import SavedResult, stored_numbers
 
-__all__ = ["CalibratedForecast", "Estimate"]
+__all__ = ["ROC_SIGMAS", "CalibratedForecast", "Estimate"]
 
-_ROC_SIGMAS = np.linspace(1, 5, 17)
+ROC_SIGMAS = np.linspace(1, 5, 17)  # the replicas are aimed at thresholds up to 5σ
 
 
 class Estimate(NamedTuple):
@@ -164,7 +164,7 @@ class CalibratedForecast(SavedResult):
         --------
         >>> fap, (value, error) = outlook.roc("npmv")
         """
-        faps = np.array([fap for fap in special.ndtr(-_ROC_SIGMAS) if self.is_reliable(name, fap)])
+        faps = np.array([fap for fap in special.ndtr(-ROC_SIGMAS) if self.is_reliable(name, fap)])
         return faps, _estimate(self._resampled(name, faps))
 
     def is_reliable(self, name: str, fap: float = FIVE_SIGMA) -> bool:

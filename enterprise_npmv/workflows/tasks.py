@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 from ..checks.fit import DrawFit
 from ..evidence.ratio import log_ratios
 from ..pairs.draw import Draw
-from ..runs.executors import map_batch
 from ..shortcut import evaluate
 from ..shortcut.modes import Modes
 
-__all__ = ["RowRecord", "TestRecord", "detect_draw", "log_ratio", "map_batch", "measure_draw"]
+__all__ = ["RowRecord", "TestRecord", "detect_draw", "log_ratio", "measure_draw"]
 
 _RATIO_TOLERANCE = 0.01  # of ln Λ in a replica's weight; only its change between replicas matters, which is far less
 

@@ -12,7 +12,6 @@ from ..._warn import warn
 from ...pta.parameters.names import may_be_minus_infinity
 from .chain import Chain
 from .sampler_columns import (
-    SAMPLER_COLUMNS,
     TRAILING,
     is_sampler_column,
     is_weight,
@@ -23,7 +22,6 @@ from .sampler_columns import (
 
 __all__ = [
     "SAMPLER_BURN",
-    "SAMPLER_COLUMNS",
     "Table",
     "check_width",
     "clean_names",

@@ -145,7 +145,7 @@ class TimFile:
 
     def _add(self, toa: Toa, flag_words: list[str], settings: dict[str, float], place: str) -> None:
         toa.flags = _flags(flag_words) + self._info
-        toa.acting_flags = (_flags_of_tempo2(flag_words) if self._by_tempo2 else _flags(flag_words)) + self._info
+        toa.acting_flags = _flags_of_tempo2(flag_words) + self._info if self._by_tempo2 else list(toa.flags)
         shifts = [_number(value, key, place) for key, value in toa.acting_flags if key in _TIME_FLAGS]
         toa.shift = settings["TIME"] + sum(shifts)
         if self._by_tempo2:  # there EFAC scales EQUAD too, and both come before the cuts

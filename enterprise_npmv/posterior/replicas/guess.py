@@ -16,6 +16,7 @@ from ...theory.filters import normalized
 from ...theory.hypotheses import Hypotheses, whitened_filter
 from ..model import ReducedArray
 from ..spectra import Covariance, Spectra
+from ..tables import edges_of
 
 __all__ = ["Guess"]
 
@@ -32,7 +33,7 @@ class Guess:
         self, array: ReducedArray, truth: Array, modes: Modes, kept: Array, refits: Array, names: Sequence[str]
     ) -> None:
         sizes = kept.sum(axis=1)
-        self._edges = np.cumsum([0, *sizes[sizes > 0]])
+        self._edges = edges_of(sizes[sizes > 0])
         hypotheses = Hypotheses(modes.deflection(kept), sizes[sizes > 0].tolist())
         self._filters = [normalized(whitened_filter(hypotheses, name)) for name in names]
         self._curves = [_sigma_curve(np.linalg.eigvalsh(Q)) for Q in self._filters]

@@ -26,10 +26,13 @@ class _Ordered(NamedTuple):
         order = np.argsort(-scores, kind="stable")
         return cls(scores[order], order, np.exp(log_weights[order]))
 
-    def tail(self, counts: Array) -> Array:
-        """Return the share of the weight above each score, with half of its own, if replicas count so many times."""
+    def tail(self, counts: Array, total: float | None = None) -> Array:
+        """Return the weight above each score, with half of its own, if replicas count so many times.
+
+        It is a share of `total`, or else of all their weight.
+        """
         weights = self.weights * counts[self.order]
-        return (weights.cumsum() - weights / 2) / max(weights.sum(), np.finfo(float).tiny)
+        return (weights.cumsum() - weights / 2) / (total or max(weights.sum(), np.finfo(float).tiny))
 
 
 class WeightedRoc:
@@ -49,7 +52,8 @@ class WeightedRoc:
         found = []
         for resample in range(1 + _RESAMPLES):
             counts = rng.multinomial(count, np.full(count, 1 / count)) if resample else np.ones(count)
-            thresholds = np.interp(faps, self._null_tail(counts), self._null.scores)
+            # The few replicas in the null's bulk would make a noisy total, so its tail is a plain mean.
+            thresholds = np.interp(faps, self._null.tail(counts, total=count), self._null.scores)
             found.append(np.interp(-thresholds, -self._signal.scores, self._signal.tail(counts)))
         return np.array(found)
 
@@ -57,8 +61,3 @@ class WeightedRoc:
         """Tell whether enough replicas of even enough weight pass the threshold, under both hypotheses."""
         count = int(np.searchsorted(self._tails[0].p_values, fap, side="right"))
         return all(tail.is_trusted(count) for tail in self._tails)
-
-    def _null_tail(self, counts: Array) -> Array:
-        """The few replicas in the null's bulk would make a noisy total, so the tail is a plain mean, as it may be."""
-        weights = self._null.weights * counts[self._null.order]
-        return (weights.cumsum() - weights / 2) / counts.size

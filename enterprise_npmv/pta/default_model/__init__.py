@@ -1,7 +1,6 @@
 """The CURN model that a set of noise values describes."""
 
-from ..parameters.names import has_tempo_sign
 from .building import default_model, describe_model
 from .described import DescribedModel
 
-__all__ = ["DescribedModel", "default_model", "describe_model", "has_tempo_sign"]
+__all__ = ["DescribedModel", "default_model", "describe_model"]

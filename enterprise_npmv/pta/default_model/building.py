@@ -134,7 +134,7 @@ def describe_model(
     span = model_utils.get_tspan(psrs)
     described = describe(list(by_name), {**noise, **(given or {})}, red_count, keep_spare=given is None)
     fixed = respelled(noise)
-    values = respelled(noise) | respelled(given or {})
+    values = fixed | respelled(given or {})
     white = {name: describe_white(psr, values) for name, psr in by_name.items()}
     absent = {name: value for model in white.values() for name, value in model.absent.items()}
     _warn_of_open_choices(white, described)

@@ -36,14 +36,12 @@ def _without_common(pulsar: PulsarModel, values: Values, kept: Array) -> Array:
         white = white.with_epochs(ecorr.epochs, ecorr.jitters(values))
     # Without the SVD, a timing parameter that only later TOAs have is a column of exact zeros, and is dropped.
     basis, variances = signals.joined([own for own in pulsar.noise if not is_basis_ecorr(own)], values, skip_svd=True)
-    noise = FixedNoise(_CutNoise(white, kept), basis[kept], variances)
+    noise = FixedNoise(_cut_noise(white, kept), basis[kept], variances)
     columns = np.column_stack([pulsar.targets[0].basis(values), signals.residuals - signals.delay(values)])
     return noise.project(np.ascontiguousarray(columns[kept])).gram[:-1]
 
 
-class _CutNoise(WhiteNoise):
-    """The white noise of some of the TOAs."""
-
-    def __init__(self, whole: WhiteNoise, kept: Array) -> None:
-        places = np.cumsum(kept) - 1
-        super().__init__(whole.variances[kept], [places[epoch[kept[epoch]]] for epoch in whole.epochs], whole.jitters)
+def _cut_noise(whole: WhiteNoise, kept: Array) -> WhiteNoise:
+    """Return the white noise of some of the TOAs."""
+    places = np.cumsum(kept) - 1
+    return WhiteNoise(whole.variances[kept], [places[epoch[kept[epoch]]] for epoch in whole.epochs], whole.jitters)

@@ -11,6 +11,7 @@ from enterprise.signals import parameter as enterprise_parameter
 
 from ..._types import Array
 from ...posterior.priors import CustomPrior, Priors
+from ...posterior.tables import edges_of
 from ..parameters.values import Values
 from ..signals.attributes import prior_settings
 from ..signals.processes import arguments
@@ -35,7 +36,7 @@ class Layout:
 
     @classmethod
     def of(cls, sizes: dict[str, int | None]) -> "Layout":
-        edges = np.cumsum([0, *(size or 1 for size in sizes.values())])
+        edges = edges_of(size or 1 for size in sizes.values())
         return cls({name: np.arange(*edges[i : i + 2]) for i, name in enumerate(sizes)})
 
     @property
@@ -54,6 +55,11 @@ class Layout:
             name: tuple(theta[place].tolist()) if place.size > 1 else float(theta[place[0]])
             for name, place in self.places.items()
         }
+
+    def outside(self, priors: Priors, thetas: Array) -> list[str]:
+        """Return the parameters that leave their priors in any of these rows."""
+        excluded = np.any([priors.excluded(theta) for theta in thetas], axis=0)
+        return [name for name, place in self.places.items() if excluded[place].any()]
 
     def only(self, names: Sequence[str]) -> "Layout":
         """Return the layout of `theta[self.indices(names)]`."""

@@ -9,7 +9,6 @@ from enterprise.signals import gp_priors, utils
 
 from ..._types import Array
 from ...posterior.model import ReducedArray
-from ...posterior.priors import Priors
 from ...posterior.spectra import LogLinear, Term
 from ..parameters.values import Values
 from ..signals.processes import Process
@@ -52,7 +51,7 @@ class Reducer:
     def array(self, values: Values, correlation: Array) -> ReducedArray:
         """Return the array at these values of the parameters that are not sampled."""
         priors = read_priors(self._model.parameters.sampled_objects, self.layout, values)
-        points = _spread(priors, _TEST_POINTS, margin=0.2)
+        points = priors.spread(_TEST_POINTS, margin=0.2)
         values = values | self.layout.values(points[0])
         forms = _Forms(self.layout, values, points)
         grams, common, noise = [], [], []
@@ -90,7 +89,7 @@ class Reducer:
         A parameter enters if changing it alone changes a pulsar's noise, between any of many points across the prior.
         """
         ends = [array.priors.start, array.priors.stop, array.priors.start]
-        points = np.vstack([ends, _spread(array.priors, _TRIAL_POINTS, margin=0)])
+        points = np.vstack([ends, array.priors.spread(_TRIAL_POINTS, margin=0)])
         values = values | self.layout.values(points.mean(axis=0))
         entering: set[str] = set()
         for process, term in zip(self._processes(), array.terms, strict=True):
@@ -111,12 +110,6 @@ class Reducer:
     def _processes(self) -> list[Process]:
         """Return the process of each of the array's `terms`."""
         return self._model.common + [process for pulsar in self._model.pulsars for process in pulsar.varying]
-
-
-def _spread(priors: Priors, count: int, margin: float) -> Array:
-    """Return points across the prior of θ, always the same, that keep this fraction of its range from the ends."""
-    fractions = np.random.default_rng(0).uniform(margin, 1 - margin, (count, priors.start.size))
-    return priors.start + fractions * (priors.stop - priors.start)
 
 
 def _evaluate(form: LogLinear | Callable[[Array], Array], point: Array) -> Array:

@@ -46,8 +46,7 @@ class CurnPosterior:
         with single_blas_thread():
             self._array = reducer.array(values, chosen.analysis.correlation)
             self._data = reducer.data(values)
-        excluded = np.any([self._array.priors.excluded(theta) for theta in self._thetas], axis=0)
-        if names := [name for name, place in self._layout.places.items() if excluded[place].any()]:
+        if names := self._layout.outside(self._array.priors, self._thetas):
             raise ValueError(f"the chain has values of {listing(names, 3)} outside the PTA's priors")
 
     def probe(self) -> list[float]:

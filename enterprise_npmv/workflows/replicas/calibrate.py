@@ -1,12 +1,11 @@
 """A test over a chain, calibrated by replicas whose true noise is drawn from that chain."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..._types import Array
-from ..._validation import MAX_DRAWS, check_count
+from ..._validation import MAX_DRAWS, check_count, check_sigma_error
 from ..._warn import warn
 from ...analysis import Analysis
 from ...posterior.convergence import typical_time
@@ -39,8 +38,7 @@ def calibrate(
 ) -> list[CalibratedDetection]:
     count = check_count(selection.N, "N", most=MAX_DRAWS)
     check_statistics(names)
-    if sigma_error is not None and not 0 < sigma_error < math.inf:
-        raise ValueError(f"sigma_error must be a positive number of σ, such as 0.05, not {sigma_error!r}")
+    check_sigma_error(sigma_error)
     chosen = choose_rows(analysis, selection._replace(N=max(count, _FEWEST_DRAWS)), runner)
     chain = chosen.chain
     seed = chosen.settings["seed"]

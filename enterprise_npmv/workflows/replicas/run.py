@@ -69,8 +69,7 @@ class ReplicaRun:
 
     def outside_priors(self, thetas: Array) -> str:
         """Return a list of the refitted parameters that leave their priors in any of these rows."""
-        excluded = np.any([self.sampler.array.priors.excluded(theta) for theta in thetas], axis=0)
-        return listing([name for name, place in self.layout.places.items() if excluded[place].any()])
+        return listing(self.layout.outside(self.sampler.array.priors, thetas))
 
     def tune(self, run: Run, posterior: Array | None, count: int, seed: int) -> Refit:
         """Tune the refits on the data, with draws of their `posterior`. Without those, simulated data stand in."""

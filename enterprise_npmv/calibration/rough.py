@@ -27,12 +27,14 @@ __all__ = ["rough_sigma"]
 
 _DROPPED = 0.01  # the fraction of tr B²; twice as much was measured to double the error, and save a sixth of the time
 _RTOL = 0.1  # for the eigenvalue step and for `detect`; chosen, as 10% of a p-value is a few hundredths of a σ
+_WEIGHTS_AIM = 0.02  # for the eigenvalue step, so that it rarely exceeds that
 
-# Beyond either of these limits the test is left to `detect`. That happens where the pulsars crowd together on the sky,
+# Beyond any of these limits the test is left to `detect`. That happens where the pulsars crowd together on the sky,
 # and in the far lower tail. The first is on the change of σ by the dropped modes' estimated variance. It is set where a
 # loud array of 67 pulsars reaches it near −2σ, since a lower limit sent a third of that array's tests to `detect`.
 _MOST_EFFECT = 0.08
 _MOST_VALUE_ERROR = 0.35  # on the error bound of the statistic's value, in standard deviations of the null; chosen
+_MOST_ESTIMATED = 0.035  # `dropped` over tr Q². It is 0.022 for NPMV on that loud array, and 0.044 cost 0.05σ elsewhere
 
 
 def rough_sigma(modes: Modes, name: str) -> float:
@@ -48,9 +50,11 @@ def _from_fixed_share(modes: Modes, name: str, bounds: ModeBounds) -> float | No
     truncated = truncate(modes, name, kept, bounds, cheapest_precision(total))
     if not truncated.observed_error <= _MOST_VALUE_ERROR * math.sqrt(truncated.variance):
         return None
-    # With these two worst-case terms set to zero, `truncation_error` is the estimated effect of the dropped modes.
-    truncated = replace(truncated, most_dropped=0.0, observed_error=0.0)
-    tail = bounded_tail(truncated, strong_weights(truncated.filter, modes_to_diagonalize(truncated, _RTOL / 2)))
+    if truncated.dropped > _MOST_ESTIMATED * truncated.squared_norm:
+        return None
+    # With these worst-case terms set to zero, `truncation_error` is the estimated effect of the dropped modes.
+    truncated = replace(truncated, cut=0.0, most_dropped=0.0, observed_error=0.0)
+    tail = bounded_tail(truncated, strong_weights(truncated.filter, modes_to_diagonalize(truncated, _WEIGHTS_AIM)))
     if tail is None or not tail.weights_error <= _RTOL:
         tail = bounded_tail(truncated, strong_weights(truncated.filter, np.arange(kept.sum())))
     if tail is None:

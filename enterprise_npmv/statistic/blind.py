@@ -105,11 +105,10 @@ def _truncated_filter(draw: BlindDraw, name: str, rtol: float, may_repeat: bool 
 
 def _tails(Q: Array, value: float, rtol: float) -> tuple[float, float]:
     """Return the logarithms of both tails at this value, by the shortcut if it proves `rtol` and else in full."""
-    rows = np.einsum("ij,ij->i", Q, Q).astype(float)
-    kept = strongest(rows, _DROPPED_ROWS * min(rtol, _LOOSEST) / (1 + value**2) * rows.sum())
-    dropped = float(rows[~kept].sum())
-    # The shortcut's bound for "dfcc" holds for any filter without a diagonal whose dropped rows are known exactly.
-    truncated = Truncated("dfcc", Q[kept][:, kept], value, 0.0, dropped, dropped, rounding(Q.dtype.type, 1))
+    whole = Truncated(Q, value, rounding(Q.dtype.type, 1))
+    share = _DROPPED_ROWS * min(rtol, _LOOSEST) / (1 + value**2)
+    kept = strongest(whole.squared_rows, share * whole.squared_norm)
+    truncated = whole.between(kept)
     for diagonalized in (modes_to_diagonalize(truncated, _WEIGHTS_ERROR * rtol), np.arange(kept.sum())):
         bounded = bounded_tail(truncated, strong_weights(truncated.filter, diagonalized))
         if bounded and bounded.truncation_error + bounded.weights_error <= _MARGIN * math.log1p(rtol):

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy.linalg import lapack
 
 from .._types import Array
 from ..theory.blocks import block_slices
@@ -13,6 +14,7 @@ from ..theory.hypotheses import Hypotheses
 __all__ = ["Modes"]
 
 _SINGULAR = 1e-15  # of a pulsar's largest eigenvalue
+_FEW_COLUMNS = 40  # up to this size, LAPACK's QR iteration is faster than its divide and conquer
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,10 @@ class Modes:
     def whiten(cls, X: Array, Z: Array, spectrum: Array, correlation: Array) -> "Modes":
         """Diagonalize φ^½ Z φ^½ = UΛUᵀ for each pulsar, and leave out the modes that it cannot see."""
         root = np.sqrt(spectrum)[:, None, :]
-        strengths, directions = np.linalg.eigh(Z * (root * root.transpose(0, 2, 1)))
+        strengths, directions = _diagonalize(Z * (root * root.transpose(0, 2, 1)))
         present = strengths > np.maximum(_SINGULAR * strengths[:, -1:], 0)
         scale = np.sqrt(np.where(present, strengths, 1))[:, :, None]
-        directions = directions.transpose(0, 2, 1) * present[:, :, None]
+        directions *= present[:, :, None]
         projection = directions / scale * root
         return cls((projection @ X[:, :, None])[:, :, 0], directions * scale, projection, present, correlation)
 
@@ -94,3 +96,12 @@ class Modes:
     def hypotheses(self) -> Hypotheses:
         """Return the hypotheses for `data[present]`."""
         return Hypotheses(self.deflection(self.present), self.present.sum(axis=1).tolist())
+
+
+def _diagonalize(matrices: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues of these symmetric matrices, and their eigenvectors as rows."""
+    solver = lapack.dsyev if matrices.shape[1] <= _FEW_COLUMNS else lapack.dsyevd
+    values, vectors, failed = zip(*(solver(matrix.T, lower=True, overwrite_a=True) for matrix in matrices), strict=True)
+    if any(failed):
+        raise np.linalg.LinAlgError("the eigenvalues of a pulsar's Z did not converge")
+    return np.array(values), np.array([columns.T for columns in vectors])

@@ -130,10 +130,11 @@ def test_the_error_stays_within_its_bound_whatever_is_left_out(kind, name):
     rng, bounded = np.random.default_rng(3), 0
     bounds = truncation.mode_bounds(odd_array(kind), name)
     for modes, _, p_value in injections(odd_array(kind), name):
-        for _ in range(3):
+        for _ in range(5):
             kept = truncation.strongest(bounds.squared_rows, 10 ** rng.uniform(-7, -2) * modes.couplings().sum())
             part = truncation.truncate(modes, name, kept, bounds, np.float64)
-            strong = truncation.strongest(part.squared_rows, 10 ** rng.uniform(-5, -1) * part.squared_norm)
+            part = part.between(truncation.strongest(part.squared_rows, 10 ** rng.uniform(-7, -2) * part.squared_norm))
+            strong = truncation.strongest(part.squared_rows, 10 ** rng.uniform(-2, -0.2) * part.squared_norm)
             tail = bound.bounded_tail(part, weights.strong_weights(part.filter, np.flatnonzero(strong)))
             if tail and (allowed := tail.truncation_error + tail.weights_error) < 0.5:
                 error = tail.log_sf - math.log(p_value) if p_value < 0.5 else tail.log_cdf - math.log1p(-p_value)
@@ -144,7 +145,7 @@ def test_the_error_stays_within_its_bound_whatever_is_left_out(kind, name):
 
 @pytest.mark.parametrize("name", ["dfcc", "npmv"])
 def test_a_plan_that_keeps_far_too_little_is_caught(name, monkeypatch):
-    monkeypatch.setattr(plan, "_steepness", lambda value: 1e-2)
+    monkeypatch.setattr(plan, "_steepness", lambda value: 0.07)
     for modes, _, p_value in injections(array(2, 1), name):
         assert_allclose(detect(modes, name, 1e-3).p_value, p_value, rtol=1e-3)
 
@@ -162,6 +163,33 @@ def test_a_rough_sigma_needs_no_bounded_test_in_the_upper_tail(gamma, name, monk
     monkeypatch.delattr(rough, "detect")
     for modes, _, p_value in injections(array(gamma, 1), name)[2:-1]:
         assert_allclose(rough.rough_sigma(modes, name), stats.norm.isf(p_value), atol=0.03)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("kind", [*ODD, "uncoupled"])
+def test_the_strong_weights_lie_between_zero_and_the_filters_eigenvalues(kind, dtype):
+    """That is all that the bound assumes of them. It must hold where the strong modes' columns are dependent, too."""
+    Q = deflection(odd_array(kind))
+    strong = np.argsort(-(Q**2).sum(axis=1))[:60]
+    if kind == "uncoupled":
+        is_strong = np.isin(np.arange(len(Q)), strong)
+        Q *= is_strong[:, None] == is_strong
+    Q /= np.linalg.norm(Q)
+    found, exact = weights.strong_weights(Q.astype(dtype), strong), np.linalg.eigvalsh(Q)
+    slack = 10 * np.finfo(dtype).eps
+    assert (found <= exact[-120:].clip(0) + slack).all()
+    assert (found >= exact[:120].clip(None, 0) - slack).all()
+    assert found @ found > (Q[strong] ** 2).sum() * (1 - 1e-5)  # they hold more of tr Q² than the strong rows do
+
+
+@pytest.mark.parametrize("kind", ODD)
+def test_a_determinant_in_single_precision_keeps_its_stated_rounding(kind):
+    Q = deflection(odd_array(kind))
+    Q = (Q / np.linalg.norm(Q)).astype(np.float32)
+    part = truncation.Truncated(Q, 0.0, truncation.rounding(np.float32, 1))
+    eigenvalues = np.linalg.eigvalsh(Q.astype(float))
+    for z in (-0.5, 0.01, 0.5):
+        assert_allclose(weights._log_determinant(part, z), np.log1p(-z * eigenvalues).sum(), rtol=part.rounding)
 
 
 def test_identical_modes_are_no_obstacle():

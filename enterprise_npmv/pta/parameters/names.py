@@ -105,7 +105,7 @@ def has_common_name(name: str) -> bool:
 
 def has_tempo_sign(name: str, value: Any) -> bool:
     """Whether this is a negative red-noise index. NANOGrav's files hold tempo's RNIDX as γ, and that is −γ."""
-    return name.endswith(tuple(f"{red}gamma" for red in _RED_NOISE)) and bool(value < 0)
+    return name.endswith("gamma") and name.removesuffix("gamma").endswith(_RED_NOISE) and bool(value < 0)
 
 
 def may_be_minus_infinity(name: str) -> bool:

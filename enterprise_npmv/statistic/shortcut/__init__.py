@@ -4,7 +4,7 @@ The exact p-value needs the filter Q between all modes and all of its eigenvalue
 generalized χ² distribution. Most of that work changes the result very little, so `evaluate.shortcut` takes three steps:
 
 1. `truncation` builds Q without the modes that barely couple to any other.
-2. `weights` diagonalizes only the strongest modes, and sums up the rest by two determinants.
+2. `weights` diagonalizes Q only in a small subspace, and sums up the rest by two determinants.
 3. `bound` integrates the tail, and bounds all that the first two steps left out.
 
 `plan` guesses how many modes the steps need, and has no say in the accuracy. docs/method.md has the derivations.

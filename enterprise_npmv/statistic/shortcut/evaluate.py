@@ -9,7 +9,7 @@ from ...chi2.distribution import gaussian_sigma
 from ...theory.results import Detection
 from ..modes import Modes
 from .bound import bounded_tail
-from .plan import Planner, modes_to_diagonalize
+from .plan import Planner, modes_for_determinants, modes_to_diagonalize
 from .truncation import ModeBounds, mode_bounds, strongest, truncate
 from .weights import strong_weights
 
@@ -18,7 +18,10 @@ __all__ = ["shortcut", "shortcut_bounds", "shortcut_filter"]
 _FEW_MODES = 200  # below this the full calculation takes two or three milliseconds, and so would the shortcut
 _TIGHTEST_RTOL = 1e-9  # ten times the error of the tail integral itself
 _MARGIN = 0.9  # of rtol; the rest covers the terms beyond the bound's order
-_TRUNCATION_SHARE = 0.65  # of the allowed error goes to step 1, where accuracy costs more time than in step 2
+# The shares of the allowed error that steps 1 and 2 aim at. Accuracy costs more time in the first, and what is left
+# over allows for the scatter of the bounds about the plan.
+_TRUNCATION_SHARE = 0.65
+_WEIGHTS_SHARE = 0.2
 _ATTEMPTS = 4  # a second is rare, and has the first one's bound to go by
 _HOPELESS = 0.92  # of the allowed error; if step 1 took less, repeating step 2 alone will do
 _RETRY_AIM = 0.4  # of the error still allowed, since a bound does not fall quite in step with what is left out
@@ -34,7 +37,7 @@ def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
     planner = Planner(modes, name, bounds)
     allowed = _MARGIN * math.log1p(rtol)
     truncation_aim = _TRUNCATION_SHARE * allowed
-    weights_aim = allowed - truncation_aim
+    weights_aim = _WEIGHTS_SHARE * allowed
     truncated = None
 
     for _ in range(_ATTEMPTS):
@@ -42,6 +45,8 @@ def shortcut(modes: Modes, name: str, rtol: float) -> Detection | None:
             if (plan := planner.attempt(truncation_aim)) is None:
                 break
             truncated = truncate(modes, name, plan.kept, bounds, plan.dtype)  # step 1
+            if name == "npmv":
+                truncated = truncated.between(modes_for_determinants(truncated, truncation_aim))
         weights = strong_weights(truncated.filter, modes_to_diagonalize(truncated, weights_aim))  # step 2
         tail = bounded_tail(truncated, weights)  # step 3, with the determinants of step 2
         if tail and tail.truncation_error + tail.weights_error <= allowed:

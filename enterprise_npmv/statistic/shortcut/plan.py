@@ -13,21 +13,25 @@ from ..._types import Array
 from ..modes import Modes
 from .truncation import ModeBounds, Precision, Truncated, rounding, strongest
 
-__all__ = ["Plan", "Planner", "cheapest_precision", "modes_to_diagonalize"]
+__all__ = ["Plan", "Planner", "cheapest_precision", "modes_for_determinants", "modes_to_diagonalize"]
 
-# Step 1: the bound is the dropped share of tr B², times a factor, times (value² + _NULL_SCATTER).
-_DFCC_FACTOR = 0.55
-_NPMV_FACTOR = 11.5  # is added to that, times B's typical squared row, as strong modes pass a change on to the others
+# Step 1: the bound is the dropped share of tr Q², times a factor, times a power of (value² + _NULL_SCATTER).
+_DROP_FACTOR = 0.18
+_STEEPNESS_POWER = 1.33
+_UNSEEN_WEIGHT = 2.6  # a mode that NPMV's inverse lacks costs this much more than one that is cut from the filter
+_NPMV_FACTOR = 1.8  # times the norm of B stands in for that weight, and for tr B² over tr Q², until Q is known
+_CUT_SHARE = 0.6  # of the error that the inverse has left over, which the cut may use
 _NULL_SCATTER = 3.0  # covers the tail's curvature at a value of 0, and NPMV's scatter about DFCC
 _LOWER_TAIL = 3.0  # falls so much faster with value² than the upper one
-_NEAR_POLE = 0.09  # a bound of this size is doubled, since the eigenvalues' own bound has come nearer to the contour
+_NEAR_POLE = 0.07  # a bound of this size is doubled, since the eigenvalues' own bound has come nearer to the contour
 
-# Step 2: the bound is a factor, times the same sum, times a power of the share that is not diagonalized.
-_WEIGHTS_FACTORS = {"df": 0.09, "dfcc": 0.09, "npmv": 0.04}
-_SHARE_POWER = 1.35
-_MOST_LEFT = 0.11  # of tr Q²; with more, the largest eigenvalue is too uncertain for a bound
-_FEWEST = 0.25  # of the kept modes, whose eigenvalues cost little beside the determinants
-_MOST = 0.8  # beyond this, all eigenvalues cost no more than the determinants
+# Step 2: the bound is a factor, times the same sum, times powers of two shares of tr Q²: that of the modes that are not
+# strong, and that of a typical row.
+_WEIGHTS_FACTOR = 4.5
+_WEAK_POWER = 3.8
+_ROW_POWER = 1.33
+_MOST_WEAK = 0.6  # with more, the largest eigenvalue is too uncertain for a bound
+_MOST_STRONG = 0.4  # of the kept modes; beyond this, all eigenvalues cost no more than the determinants
 
 # Work is counted in full calculations.
 _QUADRATIC_WORK = 330  # an eigenproblem of n modes takes a time proportional to n²(n + this)
@@ -53,14 +57,12 @@ class Planner:
     """Plans the attempts at one test, from DFCC's value, which costs next to nothing."""
 
     def __init__(self, modes: Modes, name: str, bounds: ModeBounds) -> None:
-        couplings = modes.couplings()
         self._bounds = bounds
-        self._total = float(couplings.sum())
+        self._total = float(modes.couplings().sum())
         self._full_work = _work(int(modes.present.sum()))
         self._spent = 0.0
         self._steepness = _steepness(modes.deflection_statistic() / math.sqrt(2 * self._total))
-        typical_row = float(np.vdot(couplings / self._total, couplings))
-        self._factor = _DFCC_FACTOR + (_NPMV_FACTOR * typical_row if name == "npmv" else 0)
+        self._factor = 1 + (_NPMV_FACTOR * math.sqrt(self._total) if name == "npmv" else 0)
 
     def attempt(self, error: float) -> Plan | None:
         """Return a plan that aims at this error of step 1, or None if the full calculation is the better bet."""
@@ -81,7 +83,7 @@ class Planner:
         return None
 
     def _plan(self, error: float, dtype: Precision) -> Plan:
-        share = error / (1 + error / _NEAR_POLE) / (self._factor * self._steepness)
+        share = _share_to_drop(error, self._steepness) / self._factor
         kept = strongest(self._bounds.squared_rows, share * self._total)
         work = _work(int(kept.sum())) * (_SINGLE_WORK if dtype is np.float32 else 1) + _work(_OVERHEAD_MODES)
         return Plan(kept, dtype, work / self._full_work)
@@ -92,13 +94,24 @@ def cheapest_precision(squared_norm: float) -> Precision:
     return np.float32 if squared_norm > _LEAST_SINGLE else np.float64
 
 
+def modes_for_determinants(truncated: Truncated, error: float) -> Array:
+    """Return a mask of the modes that NPMV's finished filter needs, if step 1 may have this error."""
+    steepness = _steepness(truncated.value)
+    error = max(error - truncated.observed_error * math.sqrt(steepness / truncated.variance), 0)
+    budget = _share_to_drop(error, steepness) * truncated.squared_norm
+    return strongest(truncated.squared_rows, _CUT_SHARE * (budget - _UNSEEN_WEIGHT * truncated.most_dropped))
+
+
 def modes_to_diagonalize(truncated: Truncated, error: float) -> Array:
-    """Return the indices of the kept modes whose eigenvalues should leave step 2 with this error."""
-    factor = _WEIGHTS_FACTORS[truncated.name] * _steepness(truncated.value)
-    share = min((error / factor) ** (1 / _SHARE_POWER), _MOST_LEFT)
-    rows = truncated.squared_rows
-    count = max(int(strongest(rows, share * truncated.squared_norm).sum()), int(_FEWEST * rows.size))
-    return np.sort(np.argsort(-rows)[: count if count < _MOST * rows.size else None])
+    """Return the indices of the strong modes that should leave step 2 with this error."""
+    shares = truncated.squared_rows / truncated.squared_norm
+    factor = _WEIGHTS_FACTOR * _steepness(truncated.value) * (shares @ shares) ** _ROW_POWER
+    strong = np.flatnonzero(strongest(shares, min((error / factor) ** (1 / _WEAK_POWER), _MOST_WEAK)))
+    return strong if strong.size < _MOST_STRONG * shares.size else np.arange(shares.size)
+
+
+def _share_to_drop(error: float, steepness: float) -> float:
+    return error / (1 + error / _NEAR_POLE) / (_DROP_FACTOR * steepness**_STEEPNESS_POWER)
 
 
 def _steepness(value: float) -> float:

@@ -58,17 +58,18 @@ class ModeBounds:
 class Truncated:
     """The filter Q between the kept modes, the statistic of all the data, and bounds on what is missing.
 
-    The dropped modes are taken to add 2 · `dropped` to tr Q². Their squared rows add up to `most_dropped` at most,
-    which is δ⁺ in docs/method.md. `rounding` estimates the relative error of tr Q².
+    The missing modes are taken to add 2 · `dropped` to tr Q². Some were cut out of a finished filter, and their squared
+    rows add up to `cut`. Those that NPMV's inverse never had add up to `most_dropped` at most. These are δ and δ⁺ in
+    docs/method.md. `rounding` estimates the relative error of tr Q².
     """
 
-    name: str
     filter: Array
     observed: float
-    observed_error: float
-    dropped: float
-    most_dropped: float
     rounding: float
+    observed_error: float = 0.0
+    dropped: float = 0.0
+    most_dropped: float = 0.0
+    cut: float = 0.0
 
     @cached_property
     def squared_rows(self) -> Array:
@@ -88,24 +89,31 @@ class Truncated:
         """The statistic in units of its standard deviation."""
         return self.observed / math.sqrt(self.variance)
 
+    def between(self, kept: Array) -> "Truncated":
+        """Cut the filter down to these of its modes."""
+        cut = float(self.squared_rows[~kept].sum())
+        Q = self.filter[kept].compress(kept, axis=1)
+        return replace(self, filter=Q, dropped=self.dropped + cut, cut=self.cut + cut)
+
     def error(self, t: Array, h: Array, at_zero: float) -> float:
         """Bound the error of Σ f(eigenvalue), where f′(t) = t · h(t), given h on the range t of the eigenvalues.
 
-        The dropped modes have been counted as `dropped` · h(0), and h(0) is `at_zero`.
+        The missing modes have been counted as `dropped` · h(0), and h(0) is `at_zero`.
         """
         lowest = float(h.min())
         highest = float(h.max())
-        if self.name == "npmv":
-            # A new mode also changes the filter between the others, by a matrix whose diagonal blocks are then zeroed.
-            # Those blocks of f′(Q) are the same as those of f′(Q) − αQ, for any α.
-            slope = t * h
-            blocks = slope - np.outer([at_zero, (slope[-1] - slope[0]) / (t[-1] - t[0])], t)
-            lowest = min(lowest, 0) - slope.max() + blocks.min(axis=1).max()
-            highest = max(highest, 0) - slope.min() + blocks.max(axis=1).min()
-            extremes = [min(lowest, 0), max(highest, 0)]
-        else:
-            extremes = [lowest, lowest / 2, highest, highest / 2]  # two dropped modes share their coupling
-        miscounted = max(abs(self.most_dropped * extreme - self.dropped * at_zero) for extreme in extremes)
+        least = self.cut * min(lowest, lowest / 2)  # two modes that are both cut share their coupling
+        most = self.cut * max(highest, highest / 2)
+
+        # A new mode of NPMV also changes the filter between the others, by a matrix whose diagonal blocks are then
+        # zeroed. Those blocks of f′(Q) are the same as those of f′(Q) − αQ, for any α.
+        slope = t * h
+        blocks = slope - np.outer([at_zero, (slope[-1] - slope[0]) / (t[-1] - t[0])], t)
+        least += self.most_dropped * min(min(lowest, 0) - slope.max() + blocks.min(axis=1).max(), 0)
+        most += self.most_dropped * max(max(highest, 0) - slope.min() + blocks.max(axis=1).min(), 0)
+
+        counted = self.dropped * at_zero
+        miscounted = max(abs(least - counted), abs(most - counted))
         return float(miscounted + np.abs(h).max() * self.rounding * self.variance / 2)
 
     def value_error(self, t: Array) -> float:
@@ -115,11 +123,11 @@ class Truncated:
 
     def most_effect(self, t: Array) -> float:
         """Bound the dropped modes' effect on Σ f(eigenvalue), in units of the largest |h|, for a complex h too."""
-        return self.most_dropped * (1 + 2 * float(np.abs(t).max()) if self.name == "npmv" else 1)
+        return self.cut + self.most_dropped * (1 + 2 * float(np.abs(t).max()))
 
     def with_dropped(self, size: float) -> float:
         """Bound the size that an eigenvalue of the kept part can reach once the dropped modes are added."""
-        return math.sqrt(size**2 + 2 * self.most_dropped) + (self.most_dropped if self.name == "npmv" else 0)
+        return math.sqrt(size**2 + 2 * (self.cut + self.most_dropped)) + self.most_dropped
 
 
 def strongest(scores: Array, budget: float) -> Array:
@@ -166,18 +174,16 @@ def rounding(dtype: Precision, kappa: float) -> float:
 def truncate(modes: Modes, name: str, kept: Array, bounds: ModeBounds, dtype: Precision) -> Truncated:
     """Build the filter `name` between the `kept` modes."""
     dropped = float(modes.couplings()[~kept].sum())
-    most_dropped = float(bounds.squared_rows[~kept].sum())
-    if name == "npmv":
-        inverse = inverse_between(modes, kept, bounds, dtype)
-        blocks = block_slices(kept.sum(axis=1))
-        observed, observed_error = _npmv_of_all_modes(modes, kept, blocks, inverse, bounds)
-        Q = np.negative(zero_blocks(inverse, blocks), out=inverse)
-        dropped *= NPMV_SHARE
-    else:
-        Q = modes.deflection(kept, dtype)
-        observed = modes.deflection_statistic()
-        observed_error = 0.0
-    return Truncated(name, Q, observed, observed_error, dropped, most_dropped, rounding(dtype, bounds.kappa))
+    error = rounding(dtype, bounds.kappa)
+    if name != "npmv":
+        return Truncated(
+            modes.deflection(kept, dtype), modes.deflection_statistic(), error, dropped=dropped, cut=dropped
+        )
+    inverse = inverse_between(modes, kept, bounds, dtype)
+    blocks = block_slices(kept.sum(axis=1))
+    observed, observed_error = _npmv_of_all_modes(modes, kept, blocks, inverse, bounds)
+    Q = np.negative(zero_blocks(inverse, blocks), out=inverse)
+    return Truncated(Q, observed, error, observed_error, NPMV_SHARE * dropped, float(bounds.squared_rows[~kept].sum()))
 
 
 def inverse_between(modes: Modes, kept: Array, bounds: ModeBounds, dtype: Precision) -> Array:

@@ -1,8 +1,8 @@
-"""Step 2 of the shortcut: the eigenvalues between the strongest modes, and two determinants in place of the rest.
+"""Step 2 of the shortcut: the eigenvalues in a subspace of strong modes, and two determinants in place of the rest.
 
-The log moment generating function of the statistic at s = z/2 is −½ ln det(I − zQ). The eigenvalues of a submatrix of
-Q give part of it. The remainder is (z²/2) G(z), where G(z) = ∫ μ(dt) / (1 − zt) for an unknown positive measure μ on
-the range of Q's eigenvalues. A Cholesky factor gives G at one real z, for a tenth of the cost of all eigenvalues.
+The log moment generating function of the statistic at s = z/2 is −½ ln det(I − zQ). The eigenvalues of Q in a
+subspace give part of it. The remainder is (z²/2) G(z), where G(z) = ∫ μ(dt) / (1 − zt) for an unknown positive measure
+μ on the range of Q's eigenvalues. A Cholesky factor gives G at one real z, for a tenth of the cost of all eigenvalues.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from .truncation import Truncated
 __all__ = ["Remainder", "remainder", "strong_weights"]
 
 _PANEL = 18  # columns of workspace for LAPACK; it is slower with many fewer, and no faster with more
+_RIDGE = 1e-9  # of the trace; far above the rounding of a Gram matrix, and below its eigenvalues that matter
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +53,30 @@ class Remainder:
 
 
 def strong_weights(Q: Array, strong: Array) -> Array:
-    """Return the sorted eigenvalues of Q between the `strong` modes."""
-    submatrix = Q[strong].take(strong, axis=1) if strong.size < len(Q) else Q.copy()
+    """Return the sorted eigenvalues of Q in the span of the `strong` modes and of what Q turns them into."""
+    submatrix = _compressed(Q, strong) if 2 * strong.size < len(Q) else Q.copy()
     (syev,) = linalg.get_lapack_funcs(("syev",), (Q,))  # `linalg.eigvalsh` would add a third to the time of small ones
-    weights, _, failed = syev(submatrix.T, compute_v=False, lower=True, lwork=_PANEL * strong.size, overwrite_a=True)
+    weights, _, failed = syev(submatrix.T, compute_v=False, lower=True, lwork=_PANEL * len(Q), overwrite_a=True)
     if failed:
         raise FloatingPointError("the filter's eigenvalues did not converge")
     return weights.astype(float)
+
+
+def _compressed(Q: Array, strong: Array) -> Array:
+    """Return VᵀQV, where V holds the `strong` modes and a basis of the rest of their columns of Q.
+
+    This is one step of block Lanczos. Its eigenvalues are about as good as those between twice as many modes.
+    """
+    rows = Q[strong]
+    tails = rows.astype(float)
+    tails[:, strong] = 0
+    gram = tails @ tails.T
+    # The ridge only shortens basis vectors, as if part of them lay along new modes on which Q is zero.
+    gram.flat[:: strong.size + 1] += _RIDGE * gram.trace() + np.finfo(float).tiny
+    root = linalg.cholesky(gram, lower=True, check_finite=False)
+    basis = linalg.blas.dtrsm(1.0, root, tails.T, side=1, lower=True, trans_a=True, overwrite_b=True).astype(Q.dtype)
+    cross = rows @ basis
+    return np.block([[rows[:, strong], cross], [cross.T, basis.T @ (Q @ basis)]])
 
 
 def remainder(truncated: Truncated, weights: Array, first: float, second: float) -> Remainder | None:
@@ -68,7 +86,7 @@ def remainder(truncated: Truncated, weights: Array, first: float, second: float)
         return Remainder(nodes, np.zeros(3), np.zeros(3))
     values = [max(truncated.squared_norm - weights @ weights, 0) / 2]
     for z in (first, second):
-        if (whole := _log_determinant(truncated.filter, z)) is None:
+        if (whole := _log_determinant(truncated, z)) is None:
             return None
         known = float(np.sum(np.log1p(-z * weights) + z * weights))
         values.append((known - whole) / z**2)
@@ -76,15 +94,18 @@ def remainder(truncated: Truncated, weights: Array, first: float, second: float)
     return Remainder(nodes, np.array(values), truncated.rounding * sizes)
 
 
-def _log_determinant(Q: Array, z: float) -> float | None:
+def _log_determinant(truncated: Truncated, z: float) -> float | None:
     """Return ln det(I − zQ) for a filter whose diagonal is zero, or None if I − zQ is not positive definite."""
+    Q = truncated.filter
     matrix = Q * Q.dtype.type(-z)
     np.fill_diagonal(matrix, 1)
     (potrf,) = linalg.get_lapack_funcs(("potrf",), (matrix,))
-    factor, failed = potrf(matrix.T, lower=True, overwrite_a=True)
+    factor, failed = potrf(matrix.T, lower=True, overwrite_a=True, clean=False)
     if failed:
         return None
-    # A pivot is 1 less the rest of its row. Most are so near 1 that the factor's own diagonal has lost that rest.
+    # A pivot is 1 less the rest of its row of the factor. Most are so near 1 that they have lost that rest, so the
+    # first order of their logarithms comes from the rows. The other triangle still holds half of zQ.
+    pivots = factor.diagonal().astype(float) ** 2
     np.fill_diagonal(factor, 0)
-    rests = np.einsum("ij,ij->i", factor, factor).astype(float)
-    return float(np.log1p(-rests).sum()) if rests.max() < 1 else None
+    rests = np.einsum("ij,ij->j", factor, factor).sum(dtype=float) - z**2 * truncated.squared_norm / 2
+    return float(np.sum(np.log(pivots) - (pivots - 1)) - rests)

@@ -20,10 +20,8 @@ Python = Callable[[int, int], float]  # answers a `Request` about one pulsar or 
 _PANEL = 4  # rows that are eliminated together; `_update_panel` is written for this number
 _DIFFERENCE_SHARE = 0.8  # the share of differential evolution among the proposals that are not prior draws
 _STEP_DECADES = (-2.5, -0.7)  # log10 of a step over the prior's width: from the best-measured amplitudes to a plateau
-_DIFFERENCE_DECADES = (
-    -0.5,
-    0.15,
-)  # log10 of a difference's factor; 1 maps one peak onto another and suits two dimensions
+_DIFFERENCE_DECADES = (-0.5, 0.15)  # log10 of a difference's factor; 1 maps one peak onto another
+_BEST_STEP = 2.2  # in standard deviations; 2.38 for a Gaussian (ter Braak 2006), and a conditional one is narrower
 _SMALL_BLOCK = 2  # parameters; in a larger block a move of all at once is rarely accepted
 _JOINT_SHARE_SMALL = 0.8  # the share of proposals that move all of a small block's parameters
 _JOINT_SHARE_LARGE = 0.15
@@ -249,16 +247,29 @@ def _log_uniform(decades: tuple[float, float], rng: Generator) -> float:
 
 
 @compiled
+def _add_difference(archive: Array, parameters: Array, scale: float, theta: Array, rng: Generator) -> None:
+    """Take a step of differential evolution: a multiple of the difference of two earlier draws."""
+    first = int(rng.random() * len(archive))
+    second = int(rng.random() * len(archive))
+    for parameter in parameters:
+        theta[parameter] += scale * (archive[first, parameter] - archive[second, parameter])
+
+
+@compiled
 def _propose(blocks: Blocks, proposals: Proposals, block: int, theta: Array, rng: Generator) -> bool:
     """Change a block of `theta` by a symmetric proposal, and return whether the move back is possible."""
     start = blocks.edges[block]
     stop = blocks.edges[block + 1]
     size = stop - start
+    archive = proposals.archive
+    if proposals.peak_share and size <= _SMALL_BLOCK and len(archive) > 1 and rng.random() < proposals.peak_share:
+        _add_difference(archive, blocks.parameters[start:stop], _BEST_STEP / math.sqrt(2 * size), theta, rng)
+        return True
+
     if rng.random() >= (_JOINT_SHARE_SMALL if size <= _SMALL_BLOCK else _JOINT_SHARE_LARGE):
         start += int(rng.random() * size)
         stop = start + 1
     shrink = math.sqrt(min(_SMALL_BLOCK / (stop - start), 1.0))
-    archive = proposals.archive
     possible = True
 
     if rng.random() < proposals.redraw_share:  # anywhere in the prior's range
@@ -267,12 +278,9 @@ def _propose(blocks: Blocks, proposals: Proposals, block: int, theta: Array, rng
             high = proposals.stop[parameter]
             possible &= low <= theta[parameter] <= high
             theta[parameter] = low + (high - low) * rng.random()
-    elif len(archive) > 1 and rng.random() < _DIFFERENCE_SHARE:  # differential evolution: a difference of earlier draws
+    elif len(archive) > 1 and rng.random() < _DIFFERENCE_SHARE:
         scale = shrink * _log_uniform(_DIFFERENCE_DECADES, rng)
-        first = int(rng.random() * len(archive))
-        second = int(rng.random() * len(archive))
-        for parameter in blocks.parameters[start:stop]:
-            theta[parameter] += scale * (archive[first, parameter] - archive[second, parameter])
+        _add_difference(archive, blocks.parameters[start:stop], scale, theta, rng)
     else:  # a Gaussian step of random size
         scale = shrink * _log_uniform(_STEP_DECADES, rng)
         for parameter in blocks.parameters[start:stop]:

@@ -34,6 +34,7 @@ __all__ = ["Sampler"]
 # beside a peak, and such proposals go between the two. A shared parameter has one narrow peak.
 _OWN_REDRAWS = 0.3
 _SHARED_REDRAWS = 0.05
+_SHARED_PEAK_STEPS = 0.8
 _STEP_OVERHEAD = 30**3  # a step costs at least as much as the elimination of 30 columns
 _MOST_CHEAP_STEPS = 12.0
 _MOST_JOINT = 8  # parameters; a few hundred earlier draws do not show the shape of a posterior of more
@@ -145,6 +146,7 @@ class _Stage:
             archive=self._archive,
             start=np.array(self._priors.start, float),
             stop=np.array(self._priors.stop, float),
+            peak_share=_SHARED_PEAK_STEPS if self._kind is _Kind.SHARED else 0.0,
             redraw_share=_SHARED_REDRAWS if self._kind is _Kind.SHARED else _OWN_REDRAWS,
             mixtures=self._mixtures,
         )

@@ -101,7 +101,8 @@ class Proposals(NamedTuple):
     archive: Array  # earlier draws of θ, one a row
     start: Array  # this and the next are those of `Priors`
     stop: Array
-    redraw_share: float  # of the proposals, which land anywhere between `start` and `stop`
+    peak_share: float  # of a small block's proposals, which are scaled for a posterior with one peak
+    redraw_share: float  # of the other proposals, which land anywhere between `start` and `stop`
     mixtures: Mixtures  # if there are any, every proposal is a draw from its block's
 
 

@@ -61,6 +61,7 @@ def _recorded_model(chosen: ChosenRows) -> str | None:
             ratios = [rough_log_ratio(array.draw(theta, posterior.data)[0]) for theta in thetas]
             if (excess - ratios).std() < _FOLLOWS * excess.std():
                 return "correlated"
-            return "another" if excess.std() > _DIFFERENT and recorded[rows].std() > _DIFFERENT else None
+            is_placeholder = recorded[rows].std() < _SAME
+            return "another" if excess.std() > _DIFFERENT and not is_placeholder else None
     except ValueError:  # the sampler cannot take this model's priors, or the pattern has no likelihood
         return None

@@ -180,6 +180,16 @@ def test_a_chain_is_known_by_the_likelihood_that_it_records(even, column):
         stat.bayes_factor(Chain(samples, even.chain.names), N=60, **QUIET)
 
 
+@pytest.mark.parametrize(("scatter", "is_reliable"), [(0, True), (0.1, False)])
+@pytest.mark.filterwarnings("ignore:the Bayes factor")
+def test_another_likelihood_is_noticed_however_little_it_varies_unless_it_is_constant(even, scatter, is_reliable):
+    samples = even.chain.samples[:60]
+    logs = scatter * np.random.default_rng(0).standard_normal(60)
+    stat = OptimalStatistic(even.psrs, pta=even.curn)
+    chain = Chain(samples, even.chain.names, log_likelihood=logs)
+    assert stat.bayes_factor(chain, N=60, **QUIET).is_reliable == is_reliable
+
+
 def test_a_chain_that_was_sampled_with_other_pulsars_is_not_trusted(even, small):
     psrs = even.psrs[:2]
     stat = OptimalStatistic(psrs, pta=grids.model(psrs, small.noise), gamma_common=None)

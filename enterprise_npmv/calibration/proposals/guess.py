@@ -48,7 +48,7 @@ class Guess:
         sizes = kept.sum(axis=1)
         self._edges = edges_of(sizes[sizes > 0])
         hypotheses = Hypotheses(modes.deflection(kept), sizes[sizes > 0].tolist())
-        self._filters = [normalized(whitened_filter(hypotheses, name)) for name in names]
+        self._filters = [normalized(whitened_filter(hypotheses, name)).astype(np.float32) for name in names]
         self._curves = [_sigma_curve(_near_eigenvalues(Q, directions)) for Q in self._filters]
 
         responses = _responses(array, truth, modes, kept)
@@ -64,8 +64,8 @@ class Guess:
     def sigmas(self, data: Array) -> Array:
         """Return the guess for each statistic, with a column for each row of `data`."""
         precisions, shapes = self._refit(data)
-        weighted = data * precisions * shapes
-        variances = precisions * shapes**2
+        weighted = (data * precisions * shapes).astype(np.float32)
+        variances = (precisions * shapes**2).astype(np.float32)
         guesses = []
         for Q, curve in zip(self._filters, self._curves, strict=True):
             values = ((weighted @ Q) * weighted).sum(axis=1) - variances @ Q.diagonal()
@@ -137,7 +137,7 @@ def _common_grid(variances: Array, couplings: Array) -> Array:
 
 def _near_eigenvalues(Q: Array, directions: Array) -> Array:
     """Return a filter's diagonal along B's eigenvectors, with its norm. That is exact for all but NPMV, and close."""
-    diagonal = np.einsum("ij,ij->j", Q @ directions, directions)
+    diagonal = np.einsum("ij,ij->j", Q @ directions.astype(Q.dtype), directions)
     return np.asarray(diagonal * np.linalg.norm(Q) / np.linalg.norm(diagonal))
 
 

@@ -126,6 +126,20 @@ def _less_products(sums: tuple[float, ...], factors: tuple[float, ...], x: float
 
 
 @compiled
+def _has_changed(matrices: Matrices, pulsar: int, data: Array) -> bool:
+    """Note what a pulsar's reduced matrix is about to be computed from, and tell whether that is new."""
+    start = matrices.edges[pulsar]
+    is_new = matrices.has_dense[pulsar]  # a dense prior is not among the variances
+    for place in range(start, matrices.edges[pulsar + 1]):
+        datum = data[matrices.sources[place]]
+        variance = matrices.variances[place] if place >= start + matrices.kept[pulsar] else 0.0
+        is_new |= (datum != matrices.reduced_from[place, 0]) | (variance != matrices.reduced_from[place, 1])
+        matrices.reduced_from[place, 0] = datum
+        matrices.reduced_from[place, 1] = variance
+    return is_new
+
+
+@compiled
 def _condition(matrices: Matrices, still: Laws, pulsar: int, theta: Array, data: Array, python: Python) -> None:
     """Take one pulsar's data, and integrate out the columns that are not kept."""
     start = matrices.edges[pulsar]
@@ -138,6 +152,8 @@ def _condition(matrices: Matrices, still: Laws, pulsar: int, theta: Array, data:
         python(Request.STILL_VARIANCES.value, pulsar)
     for place in range(start, start + kept):
         matrices.still_variances[place] = matrices.variances[place]
+    if not _has_changed(matrices, pulsar, data):
+        return
 
     size = stop - start + 1
     reduced = _matrix(matrices.reduced, matrices.reduced_edges[pulsar], kept + 1, kept + 1)

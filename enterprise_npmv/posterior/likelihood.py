@@ -70,6 +70,7 @@ class Conditional:
             reduced_edges=reduced_edges,
             still_variances=np.zeros(edges[-1]),
             variances=np.zeros(edges[-1]),
+            reduced_from=np.full((edges[-1], 2), np.nan),
             work=np.zeros((sizes.max(initial=0) + 1) ** 2),
         )
         for pulsar, (row, order) in enumerate(zip(kept, orders, strict=True)):
@@ -88,14 +89,14 @@ class Conditional:
         self._condition(theta, data)
         return float(self._callback.call(kernel.log_likelihood_all, self.matrices, self.moved.laws, self.theta))
 
-    def products(self, theta: Array, data: Array) -> tuple[Array, Array]:
-        """Return d and G of the kept columns, as many in each pulsar, under the noise of the others."""
+    def products(self, theta: Array, data: Array) -> Array:
+        """Return [G, d] of the kept columns, as many in each pulsar, under the noise of the others."""
         self._condition(theta, data)
         size = self.matrices.kept[0] + 1
-        lower = np.tril(self.matrices.reduced.reshape(-1, size, size))
-        lower[~np.isfinite(lower[:, 0, 0])] = np.nan  # the elimination failed
-        gram = lower[:, 1:, 1:]
-        return lower[:, 1:, 0], gram + np.tril(gram, -1).transpose(0, 2, 1)
+        reduced = self.matrices.reduced.reshape(-1, size, size)
+        whole = np.where(np.tri(size, dtype=bool), reduced, reduced.transpose(0, 2, 1))
+        whole[~np.isfinite(whole[:, 0, 0])] = np.nan  # the elimination failed
+        return np.roll(whole[:, 1:], -1, axis=2)
 
     def answer(self, request: int, pulsar: int) -> float:
         """Do for the kernel what needs one of the model's Python functions."""

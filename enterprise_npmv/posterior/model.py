@@ -10,6 +10,7 @@ import numpy as np
 from .._types import Array
 from ..statistic.draw import Draw
 from ..statistic.modes import Modes
+from .conditioning import marginalize_targets
 from .likelihood import Conditional, matrix_root
 from .priors import Priors
 from .spectra import Spectra, Term
@@ -66,18 +67,18 @@ class ReducedArray:
 
     def draw(self, theta: Array, data: Array) -> tuple[Draw, Array | None]:
         """Return X and Z. For a dense signal they are of other columns, so also return the matrix that gives that X."""
-        d, G = self._given_common.products(*self.checked(theta, data))
+        products = self.given_common.products(*self.checked(theta, data))
         prior = self.prior(theta)
-        covariance = np.zeros_like(G)
-        np.einsum("pii->pi", covariance)[:] = prior.variances[self._common_places]
+        X, Z = marginalize_targets(products, prior.variances[self._common_places])
         for term, matrix in prior.blocks:
-            if term in self.common:
-                covariance[term.pulsar] += matrix
-        # X and Z are (I + Gφ)⁻¹ times d and G. Scaling the rows keeps the pivoting sound.
-        scale = 1 / np.sqrt(np.einsum("pii->pi", G).clip(1e-300))[:, :, None]
-        solved = np.linalg.solve(scale * (np.eye(d.shape[1]) + G @ covariance), scale * np.dstack([G, d]))
-        X = solved[:, :, -1]
-        Z = (solved[:, :, :-1] + solved[:, :, :-1].transpose(0, 2, 1)) / 2
+            if term in self.common:  # a dense φ turns X and Z into (I + Zφ)⁻¹ times them
+                row = term.pulsar
+                scale = 1 / np.sqrt(Z[row].diagonal().clip(1e-300))[:, None]  # like rows keep the pivoting sound
+                system = scale * (np.eye(len(matrix)) + Z[row] @ matrix)
+                solved = np.linalg.solve(system, scale * np.hstack([Z[row], X[row]]))
+                X[row] = solved[:, -1:]
+                Z[row] = (solved[:, :-1] + solved[:, :-1].T) / 2
+        X = X[:, :, 0]
 
         signal = self.common_prior(theta).variances[self._common_places] if self.signal is None else self.signal(theta)
         if signal.ndim == 2:
@@ -127,16 +128,17 @@ class ReducedArray:
         return Spectra(self.noise, self.edges)
 
     @cached_property
+    def given_common(self) -> Conditional:
+        """The likelihood of the common process, with all other columns integrated out."""
+        return Conditional(self.grams, self.terms, self.common, {term.pulsar: term.columns for term in self.common})
+
+    @cached_property
     def _common_places(self) -> Array:
         return self.edges[:-1, None] + self.common[0].columns
 
     @cached_property
     def _all_columns(self) -> Conditional:
         return Conditional(self.grams, self.terms, (), dict.fromkeys(range(len(self.grams)), np.empty(0, int)))
-
-    @cached_property
-    def _given_common(self) -> Conditional:
-        return Conditional(self.grams, self.terms, (), {term.pulsar: term.columns for term in self.common})
 
     @cached_property
     def _gram_roots(self) -> list[Array]:

@@ -110,7 +110,10 @@ class _Stage:
 
         moved = {term: block for term in array.terms if (block := touched(term.parameters)) is not None}
         kept = _columns_of(sorted(moved, key=moved.__getitem__), array.terms)
-        self._likelihood = Conditional(array.grams, array.terms, moved, kept)
+        if kind is _Kind.SHARED and moved.keys() == set(array.common):
+            self._likelihood = array.given_common  # so that a sweep after a test reuses that test's elimination
+        else:
+            self._likelihood = Conditional(array.grams, array.terms, moved, kept)
         owners = {term.pulsar: block for term, block in moved.items()}
 
         self._custom: list[list[CustomPrior]] = [[] for _ in blocks]

@@ -65,6 +65,7 @@ class Matrices(NamedTuple):
     whole_edges: Array
     reduced: Array  # those of the kept columns, after the others are integrated out; c is the others' −2 ln L
     reduced_edges: Array
+    reduced_from: Array  # by column: the data and the variance that `reduced` was last computed from
     still_variances: Array  # by column: of the processes whose parameters do not move
     variances: Array  # by column: of all processes
     work: Array  # room for the largest matrix

@@ -61,6 +61,23 @@ def test_the_reduced_array_tests_as_the_dense_calculation_does(small, name):
     assert_allclose(detect(array.modes(theta(params), data), "npmv", 0).value, expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["dm process", "dense dm prior", "broken power law", "fewer red frequencies"])
+def test_a_test_does_not_depend_on_the_calls_before_it(small, name):
+    """An elimination is skipped if its inputs are those of the last one, so change one input at a time."""
+    psrs = small.psrs[:3]
+    pta = build(CASES[name](), psrs, small.noise)
+    array, data, theta = reduce(psrs, pta, draw(pta, 1))
+    point, other = theta(draw(pta, 1)), theta(draw(pta, 2))
+    for index in range(point.size + 3):
+        if index < point.size:
+            point[index] = other[index]
+        else:
+            data[array.edges[index - point.size + 1] - 1] *= 2
+        used, fresh = (model.draw(point, data)[0] for model in (array, replace(array)))
+        assert (used.X == fresh.X).all()
+        assert (used.Z == fresh.Z).all()
+
+
 def test_a_correlated_pta_is_sampled_under_curn(small):
     psrs = small.psrs[:3]
     curn, correlated = (build(BASE + common(orf=orf), psrs, small.noise) for orf in (None, "hd"))

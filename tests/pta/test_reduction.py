@@ -10,7 +10,7 @@ from enterprise.signals import gp_signals, parameter, selections, signal_base, u
 from enterprise_extensions import blocks, chromatic
 from numpy.testing import assert_allclose, assert_array_equal
 
-from enterprise_npmv.pta.algebra.conditioning import marginalize_others, marginalize_targets
+from enterprise_npmv.posterior.conditioning import marginalize_others, marginalize_targets
 from enterprise_npmv.pta.algebra.elimination import FixedNoise
 from enterprise_npmv.pta.algebra.white import WhiteNoise
 from enterprise_npmv.pta.reduction.array import ArrayModel

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._types import Array
-from ..algebra.conditioning import marginalize_targets
+from ...posterior.conditioning import marginalize_targets
 from ..algebra.elimination import FixedNoise
 from ..algebra.products import Products
 from ..algebra.white import WhiteNoise

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._types import Array
-from ..algebra.conditioning import marginalize_others, marginalize_targets
+from ...posterior.conditioning import marginalize_others, marginalize_targets
 from ..parameters.cache import Latest
 from ..parameters.values import Values
 from .priors import PriorTable

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._types import Array
+from .._types import Array
 
 __all__ = ["marginalize_others", "marginalize_targets"]
 

@@ -15,6 +15,7 @@ from scipy import linalg
 from .._types import Array
 from ..chi2.distribution import GeneralizedChi2, Tail, gaussian_sigma
 from ..theory.blind import BlindHypotheses, blind_filter, error_directions
+from ..theory.blocks import row_squares
 from ..theory.results import Detection
 from .draw import Draw
 from .shortcut.bound import bounded_tail
@@ -93,7 +94,7 @@ def _truncated_filter(draw: BlindDraw, name: str, rtol: float, may_repeat: bool 
     dtype = cheapest_precision(couplings.sum()) if rtol >= _SINGLE_PRECISION_FROM else np.float64
     sizes = kept.sum(axis=1).tolist()
     Q = blind_filter(name, modes.deflection(kept, dtype), U.astype(dtype), sizes, _RESIDUAL * rtol)
-    squared_norm = float(np.einsum("ij,ij->i", Q, Q).sum(dtype=float))
+    squared_norm = float(row_squares(Q).sum())
     kept_share = squared_norm / float(couplings.sum())
     if may_repeat and kept_share < _LEAST_SHARE:
         return _truncated_filter(draw, name, rtol * math.sqrt(kept_share), may_repeat=False)

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from .._types import Array
 
-__all__ = ["block_slices", "cholesky", "inner", "invert_in_place", "mirror", "zero_blocks"]
+__all__ = ["block_slices", "cholesky", "inner", "invert_in_place", "mirror", "row_squares", "zero_blocks"]
 
 _STRIP = 128  # rows that are mirrored at a time; any number gives the same result
 
@@ -27,6 +27,11 @@ def zero_blocks(matrix: Array, blocks: Iterable[slice]) -> Array:
 def inner(first: Array, second: Array) -> float:
     """Return tr(first · second) for Hermitian matrices."""
     return float(np.vdot(first, second).real)
+
+
+def row_squares(matrix: Array) -> Array:
+    """Return the squared norm of each row of a real matrix, in double precision. BLAS is faster at it than `einsum`."""
+    return (matrix[:, None, :] @ matrix[:, :, None]).ravel().astype(float)
 
 
 def cholesky(matrix: Array, name: str, overwrite: bool = False) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._types import Array
-from ...theory.blocks import block_slices, invert_in_place, zero_blocks
+from ...theory.blocks import block_slices, invert_in_place, row_squares, zero_blocks
 from ...theory.filters import SIGNAL
 from ..modes import Modes
 
@@ -29,7 +29,8 @@ __all__ = [
 Precision = type[np.floating]
 
 _LAPACK_SIZE = 70  # above this, inverting by halves is faster than LAPACK, whose inverse is poor in matrix products
-_WHOLE_PRODUCT = 100  # up to this size, halving a symmetric product costs as much as it saves
+_LANES = 16  # numbers in the widest vector register; BLAS is faster on multiples of it
+_STRIP = 96  # rows of a symmetric product that are computed at once; 96 to 192 are about as fast
 _MILD_INVERSE = 10  # inverting by halves squares the condition number, so a nearly singular I + B goes to LAPACK
 _ROUNDINGS = 4  # an element of Q is rounded once in B and about once in the inverse, and then squared
 _MULTIPLIER = 1.5  # λ/κ. Any number above 1 gives a bound; this one is within an eighth of the best at either end of K
@@ -73,7 +74,7 @@ class Truncated:
 
     @cached_property
     def squared_rows(self) -> Array:
-        return np.einsum("ij,ij->i", self.filter, self.filter).astype(float)
+        return row_squares(self.filter)
 
     @cached_property
     def squared_norm(self) -> float:
@@ -202,7 +203,7 @@ def _invert_by_halves(matrix: Array) -> Array:
             raise ValueError(f"{SIGNAL} is not positive definite")
         root = trtri(factor, lower=True, overwrite_c=True)[0]
         return np.matmul(root.T, root, out=matrix)
-    half = len(matrix) // 2
+    half = _LANES * round(len(matrix) / (2 * _LANES))
     first = matrix[:half, :half]
     cross = matrix[:half, half:]
     second = matrix[half:, half:]
@@ -217,13 +218,10 @@ def _invert_by_halves(matrix: Array) -> Array:
 
 def _add_symmetric(matrix: Array, left: Array, right: Array) -> None:
     """Add a product that is known to be symmetric, without computing most of its lower half."""
-    if len(matrix) <= _WHOLE_PRODUCT:
-        matrix += left @ right
-        return
-    half = len(matrix) // 2
-    matrix[:half] += left[:half] @ right
-    matrix[half:, :half] = matrix[:half, half:].T
-    _add_symmetric(matrix[half:, half:], left[half:], right[:, half:])
+    for start in range(0, len(matrix), _STRIP):
+        strip = slice(start, start + _STRIP)
+        matrix[strip, start:] += left[strip] @ right[:, start:]
+        matrix[strip.stop :, strip] = matrix[strip, strip.stop :].T
 
 
 def _npmv_of_all_modes(

@@ -11,12 +11,13 @@ import numpy as np
 from scipy import linalg
 
 from ..._types import Array
+from ...theory.blocks import row_squares
 from .truncation import Truncated
 
 __all__ = ["Remainder", "remainder", "strong_weights"]
 
 _PANEL = 18  # columns of workspace for LAPACK; it is slower with many fewer, and no faster with more
-_RIDGE = 1e-9  # of the trace; far above the rounding of a Gram matrix, and below its eigenvalues that matter
+_RIDGE = 10  # roundings of its trace are added to a Gram matrix, which is several times its own error
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +69,15 @@ def _compressed(Q: Array, strong: Array) -> Array:
     This is one step of block Lanczos. Its eigenvalues are about as good as those between twice as many modes.
     """
     rows = Q[strong]
-    tails = rows.astype(float)
+    tails = rows.copy()
     tails[:, strong] = 0
     gram = tails @ tails.T
     # The ridge only shortens basis vectors, as if part of them lay along new modes on which Q is zero.
-    gram.flat[:: strong.size + 1] += _RIDGE * gram.trace() + np.finfo(float).tiny
-    root = linalg.cholesky(gram, lower=True, check_finite=False)
-    basis = linalg.blas.dtrsm(1.0, root, tails.T, side=1, lower=True, trans_a=True, overwrite_b=True).astype(Q.dtype)
-    cross = rows @ basis
-    return np.block([[rows[:, strong], cross], [cross.T, basis.T @ (Q @ basis)]])
+    gram.flat[:: strong.size + 1] += _RIDGE * np.finfo(Q.dtype).eps * gram.trace() + np.finfo(Q.dtype).tiny
+    (trtri,) = linalg.get_lapack_funcs(("trtri",), (Q,))
+    basis = trtri(linalg.cholesky(gram, lower=True, check_finite=False), lower=True)[0] @ tails
+    cross = rows @ basis.T
+    return np.block([[rows.take(strong, axis=1), cross], [cross.T, basis @ Q @ basis.T]])
 
 
 def remainder(truncated: Truncated, weights: Array, first: float, second: float) -> Remainder | None:
@@ -107,5 +108,5 @@ def _log_determinant(truncated: Truncated, z: float) -> float | None:
     # first order of their logarithms comes from the rows. The other triangle still holds half of zQ.
     pivots = factor.diagonal().astype(float) ** 2
     np.fill_diagonal(factor, 0)
-    rests = np.einsum("ij,ij->j", factor, factor).sum(dtype=float) - z**2 * truncated.squared_norm / 2
+    rests = row_squares(factor.T).sum() - z**2 * truncated.squared_norm / 2
     return float(np.sum(np.log(pivots) - (pivots - 1)) - rests)

@@ -6,7 +6,7 @@ P is the fixed noise K plus the columns T with their variances, and F is the fir
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._types import Array
 
@@ -21,33 +21,22 @@ def marginalize_others(grams: Sequence[Array], data: Sequence[Array], variances:
     `grams` are TᵀK⁻¹T, and `data` is TᵀK⁻¹r with one column per r. `variances` has a row for each pulsar, which starts
     with those of its other columns.
     """
-    border = count + data[0].shape[1]
-    target_products = np.empty((len(grams), count, border))
-    absorbed = np.zeros((len(grams), count, border))
-    precisions = _precisions(variances)
-    padding = _HUGE * np.eye(border)
-    for row, (gram, products) in enumerate(zip(grams, data, strict=True)):
-        target_products[row, :, :count] = gram[:count, :count]
-        target_products[row, :, count:] = products[:count]
+    products = np.empty((len(grams), count, count + data[0].shape[1]))
+    for gram, columns, precisions, marginalized in zip(grams, data, _precisions(variances), products, strict=True):
+        whole = np.concatenate([gram[:, :count], columns], axis=1)
+        marginalized[:] = whole[:count]
         if not (others := len(gram) - count):
             continue
-        # The Cholesky factor of [[A, B], [Bᵀ, huge]] holds L⁻¹B, where A = LLᵀ. So one call, which reads one triangle,
-        # gives the factor and the solve.
-        bordered = np.empty((others + border, others + border))
-        whitened = bordered[:others, others:]
-        bordered[:others, :others] = gram[count:, count:]
-        bordered[others:, others:] = padding
-        whitened[:, :count] = gram[count:, :count]
-        whitened[:, count:] = products[count:]
-        bordered.ravel()[:: others + border + 1][:others] += precisions[row, :others]
-        if lapack.dpotrf(bordered.T, lower=True, overwrite_a=True, clean=False)[1]:
-            right_sides = np.hstack([gram[count:, :count], products[count:]])
-            absorbed[row] = right_sides[:, :count].T @ _solve_by_lu(
-                gram[count:, count:], precisions[row, :others], right_sides
-            )
+        system = gram[count:, count:].copy()
+        system.ravel()[:: others + 1] += precisions[:others]
+        factor, failed = lapack.dpotrf(system.T, lower=True, overwrite_a=True, clean=False)
+        if failed:
+            solved = _solve_by_lu(gram[count:, count:], precisions[:others], whole[count:])
+            marginalized -= gram[:count, count:] @ solved
         else:
-            np.matmul(whitened[:, :count].T, whitened, out=absorbed[row])
-    return target_products - absorbed
+            whitened = blas.dtrsm(1.0, factor, whole[count:].T, side=1, lower=True, trans_a=True, overwrite_b=True)
+            marginalized -= whitened[:count] @ whitened.T
+    return products
 
 
 def marginalize_targets(products: Array, variances: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from ..._types import Array
 from ...theory.blocks import block_slices, inner, zero_blocks
 from ..modes import Modes
 from .evaluate import shortcut_bounds
-from .truncation import NPMV_SHARE, inverse_between, rounding, solve_by_pulsar, strongest
+from .truncation import NPMV_SHARE, negative_inverse, rounding, solve_by_pulsar, strongest
 
 __all__ = ["shortcut_pair_terms"]
 
@@ -29,16 +29,16 @@ def shortcut_pair_terms(modes: Modes, rtol: float) -> Array | None:
     kept = strongest(couplings, rtol * _DROPPED * couplings.sum() / bounds.kappa**2)
     # Single precision is twice as fast, but does not suit a tight rtol or a very weak B.
     is_single_enough = rounding(np.float32, bounds.kappa) < rtol * min(math.sqrt(couplings.sum()), 1) / 100
-    inverse = inverse_between(modes, kept, bounds, np.float32 if is_single_enough else np.float64)
+    negative = negative_inverse(modes, kept, bounds, np.float32 if is_single_enough else np.float64)
     blocks = block_slices(kept.sum(axis=1))
-    data, solution, excess = solve_by_pulsar(modes, kept, blocks, inverse)
+    data, solution, excess = solve_by_pulsar(modes, kept, blocks, negative)
 
     # Eᵀ(I + B)⁻¹E = EᵀY + YᵀR + Rᵀ(I + B)⁻¹R. The last term is small, so a diagonal matrix will do for its inverse.
-    diagonal = ((bounds.most_inverse + bounds.least_inverse) / 2).astype(inverse.dtype)
+    diagonal = ((bounds.most_inverse + bounds.least_inverse) / 2).astype(negative.dtype)
     count = len(data)
     terms = (solution - diagonal[:, :, None] * excess).reshape(-1, count).T @ excess.reshape(-1, count)
     terms -= (data[:, None, :] @ solution)[:, 0]
 
-    Q = zero_blocks(inverse, blocks)
+    Q = zero_blocks(negative, blocks)
     variance = 2 * (inner(Q, Q) + 2 * NPMV_SHARE * couplings[~kept].sum())
     return terms.astype(float) / math.sqrt(variance)

@@ -17,9 +17,9 @@ __all__ = [
     "ModeBounds",
     "Precision",
     "Truncated",
-    "inverse_between",
     "inverse_bounds",
     "mode_bounds",
+    "negative_inverse",
     "rounding",
     "solve_by_pulsar",
     "strongest",
@@ -180,35 +180,36 @@ def truncate(modes: Modes, name: str, kept: Array, bounds: ModeBounds, dtype: Pr
         return Truncated(
             modes.deflection(kept, dtype), modes.deflection_statistic(), error, dropped=dropped, cut=dropped
         )
-    inverse = inverse_between(modes, kept, bounds, dtype)
+    Q = negative_inverse(modes, kept, bounds, dtype)
     blocks = block_slices(kept.sum(axis=1))
-    observed, observed_error = _npmv_of_all_modes(modes, kept, blocks, inverse, bounds)
-    Q = np.negative(zero_blocks(inverse, blocks), out=inverse)
+    observed, observed_error = _npmv_of_all_modes(modes, kept, blocks, Q, bounds)
+    zero_blocks(Q, blocks)
     return Truncated(Q, observed, error, observed_error, NPMV_SHARE * dropped, float(bounds.squared_rows[~kept].sum()))
 
 
-def inverse_between(modes: Modes, kept: Array, bounds: ModeBounds, dtype: Precision) -> Array:
-    """Return (I + B)⁻¹ for the B between the `kept` modes."""
+def negative_inverse(modes: Modes, kept: Array, bounds: ModeBounds, dtype: Precision) -> Array:
+    """Return −(I + B)⁻¹ for the B between the `kept` modes. Off its diagonal blocks, that is NPMV's filter."""
     matrix = modes.deflection(kept, dtype)
     np.fill_diagonal(matrix, 1)
-    return _invert_by_halves(matrix) if bounds.kappa < _MILD_INVERSE else invert_in_place(matrix, SIGNAL)
+    if bounds.kappa < _MILD_INVERSE:
+        return _invert_by_halves(matrix)
+    return np.negative(invert_in_place(matrix, SIGNAL), out=matrix)
 
 
 def _invert_by_halves(matrix: Array) -> Array:
-    """Overwrite a positive-definite matrix with its inverse, through the Schur complement of its first half."""
+    """Overwrite a positive-definite matrix with minus its inverse, through the Schur complement of its first half."""
     if len(matrix) <= _LAPACK_SIZE:
         potrf, trtri = linalg.get_lapack_funcs(("potrf", "trtri"), (matrix,))
         factor, failed = potrf(matrix, lower=True)
         if failed:
             raise ValueError(f"{SIGNAL} is not positive definite")
         root = trtri(factor, lower=True, overwrite_c=True)[0]
-        return np.matmul(root.T, root, out=matrix)
+        return np.matmul(-root.T, root, out=matrix)
     half = _LANES * round(len(matrix) / (2 * _LANES))
     first = matrix[:half, :half]
     cross = matrix[:half, half:]
     second = matrix[half:, half:]
     solved = _invert_by_halves(first) @ cross
-    np.negative(solved, out=solved)
     _add_symmetric(second, cross.T, solved)
     np.matmul(solved, _invert_by_halves(second), out=cross)
     _add_symmetric(first, cross, solved.T)
@@ -225,15 +226,15 @@ def _add_symmetric(matrix: Array, left: Array, right: Array) -> None:
 
 
 def _npmv_of_all_modes(
-    modes: Modes, kept: Array, blocks: list[slice], inverse: Array, bounds: ModeBounds
+    modes: Modes, kept: Array, blocks: list[slice], negative: Array, bounds: ModeBounds
 ) -> tuple[float, float]:
-    """Return NPMV = −Σ_{a≠b} χ_aᵀ(I + B)⁻¹χ_b, and a bound on its error, from the `inverse` between the kept modes.
+    """Return NPMV = −Σ_{a≠b} χ_aᵀ(I + B)⁻¹χ_b, and a bound on its error, from the kept modes' `negative` inverse.
 
     Let E have one column for each pulsar's data, and let Y solve (I + B)Y = E but for a residual R. Then
     Eᵀ(I + B)⁻¹E = EᵀY + YᵀR + Rᵀ(I + B)⁻¹R, and `bounds` encloses the small last term.
     """
-    dtype = inverse.dtype.type
-    data, solution, excess = solve_by_pulsar(modes, kept, blocks, inverse)
+    dtype = negative.dtype.type
+    data, solution, excess = solve_by_pulsar(modes, kept, blocks, negative)
     pairs = (data[:, None, :] @ solution)[:, 0]
     np.fill_diagonal(pairs, 0)
 
@@ -248,15 +249,15 @@ def _npmv_of_all_modes(
     return float(first_order + second_order - pairs.sum(dtype=float)), float(error)
 
 
-def solve_by_pulsar(modes: Modes, kept: Array, blocks: list[slice], inverse: Array) -> tuple[Array, Array, Array]:
-    """Return χ, Y and −R of `_npmv_of_all_modes`, in the precision of `inverse`. The last axis is E's column."""
+def solve_by_pulsar(modes: Modes, kept: Array, blocks: list[slice], negative: Array) -> tuple[Array, Array, Array]:
+    """Return χ, Y and −R of `_npmv_of_all_modes`, in the precision of `negative`. The last axis is E's column."""
     pulsars = np.arange(len(blocks))
-    dtype = inverse.dtype.type
+    dtype = negative.dtype.type
     modes = replace(modes, **{part: getattr(modes, part).astype(dtype) for part in ("data", "factor", "correlation")})
-    data = modes.data[kept]
+    data = -modes.data[kept]
     solution = np.zeros((*kept.shape, len(blocks)), dtype)
     solution[pulsars, :, pulsars] = modes.data
-    solution[kept] = np.array([data[block] @ inverse[block] for block in blocks]).T
+    solution[kept] = np.array([data[block] @ negative[block] for block in blocks]).T
 
     excess = modes.multiply(solution)  # becomes −R
     excess += solution

@@ -12,7 +12,7 @@ from .._types import Array
 
 __all__ = ["marginalize_others", "marginalize_targets"]
 
-_HUGE = 1e150  # stands in for infinity: it swamps any product of a basis, and its square is still finite
+_HUGE = 1e150  # the precision of a column without variance: it swamps any product of a basis
 
 
 def marginalize_others(grams: Sequence[Array], data: Sequence[Array], variances: Array, count: int) -> Array:

@@ -34,7 +34,7 @@ __all__ = ["Sampler"]
 # beside a peak, and such proposals go between the two. A shared parameter has one narrow peak.
 _OWN_REDRAWS = 0.3
 _SHARED_REDRAWS = 0.05
-_SHARED_PEAK_STEPS = 0.8
+_SHARED_PEAK_STEPS = 0.8  # the share that is scaled for such a peak; the rest serve a background that is not detected
 _STEP_OVERHEAD = 30**3  # a step costs at least as much as the elimination of 30 columns
 _MOST_CHEAP_STEPS = 12.0
 _MOST_JOINT = 8  # parameters; a few hundred earlier draws do not show the shape of a posterior of more

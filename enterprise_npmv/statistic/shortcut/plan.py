@@ -105,7 +105,7 @@ def modes_for_determinants(truncated: Truncated, error: float) -> Array:
 def modes_to_diagonalize(truncated: Truncated, error: float) -> Array:
     """Return the indices of the strong modes that should leave step 2 with this error."""
     shares = truncated.squared_rows / truncated.squared_norm
-    factor = _WEIGHTS_FACTOR * _steepness(truncated.value) * (shares @ shares) ** _ROW_POWER
+    factor = _WEIGHTS_FACTOR * _steepness(truncated.value) * float(shares @ shares) ** _ROW_POWER
     strong = np.flatnonzero(strongest(shares, min((error / factor) ** (1 / _WEAK_POWER), _MOST_WEAK)))
     return strong if strong.size < _MOST_STRONG * shares.size else np.arange(shares.size)
 

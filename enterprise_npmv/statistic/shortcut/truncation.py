@@ -30,7 +30,7 @@ Precision = type[np.floating]
 
 _LAPACK_SIZE = 70  # above this, inverting by halves is faster than LAPACK, whose inverse is poor in matrix products
 _LANES = 16  # numbers in the widest vector register; BLAS is faster on multiples of it
-_STRIP = 96  # rows of a symmetric product that are computed at once; 96 to 192 are about as fast
+_STRIP = 96  # rows of a matrix that are worked on at once; 96 to 192 are about as fast
 _MILD_INVERSE = 10  # inverting by halves squares the condition number, so a nearly singular I + B goes to LAPACK
 _ROUNDINGS = 4  # an element of Q is rounded once in B and about once in the inverse, and then squared
 _MULTIPLIER = 1.5  # λ/κ. Any number above 1 gives a bound; this one is within an eighth of the best at either end of K
@@ -93,7 +93,10 @@ class Truncated:
     def between(self, kept: Array) -> "Truncated":
         """Cut the filter down to these of its modes."""
         cut = float(self.squared_rows[~kept].sum())
-        Q = self.filter[kept].compress(kept, axis=1)
+        rows = np.flatnonzero(kept)
+        Q = np.empty((rows.size, rows.size), self.filter.dtype)
+        for start in range(0, rows.size, _STRIP):  # in strips, so as not to hold a third matrix
+            Q[start : start + _STRIP] = self.filter[rows[start : start + _STRIP]].take(rows, axis=1, mode="clip")
         return replace(self, filter=Q, dropped=self.dropped + cut, cut=self.cut + cut)
 
     def error(self, t: Array, h: Array, at_zero: float) -> float:
@@ -177,9 +180,8 @@ def truncate(modes: Modes, name: str, kept: Array, bounds: ModeBounds, dtype: Pr
     dropped = float(modes.couplings()[~kept].sum())
     error = rounding(dtype, bounds.kappa)
     if name != "npmv":
-        return Truncated(
-            modes.deflection(kept, dtype), modes.deflection_statistic(), error, dropped=dropped, cut=dropped
-        )
+        Q = modes.deflection(kept, dtype)
+        return Truncated(Q, modes.deflection_statistic(), error, dropped=dropped, cut=dropped)
     Q = negative_inverse(modes, kept, bounds, dtype)
     blocks = block_slices(kept.sum(axis=1))
     observed, observed_error = _npmv_of_all_modes(modes, kept, blocks, Q, bounds)

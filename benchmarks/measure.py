@@ -13,7 +13,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from enterprise_npmv.io.results import package_versions
 
@@ -35,7 +35,10 @@ def hardware() -> str:
     named = re.search(r"model name\s*: (.*)", description.read_text()) if description.exists() else None
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
-    return f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB\n{versions}"
+    processor = named[1] if named else platform.machine()
+    # OPENBLAS_CORETYPE can hold BLAS to older instructions than the processor has, which slows only our side.
+    kernels = ", ".join({pool["architecture"] for pool in threadpool_info() if pool.get("architecture")}) or "unknown"
+    return f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {kernels} BLAS kernels\n{versions}"
 
 
 def seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> float:

@@ -81,7 +81,7 @@ def test_with_the_refit_and_several_finalists_the_tail_is_that_of_plain_replicas
     plain = 1_800_000
     exact = model.plain_sigmas(plain, 1.7, np.random.default_rng(0))[:, 1]
     model.observe(3.2)
-    tail = model.stat.detect_calibrated(model.chain, model.NAMES, N=200, burn=0, seed=0, progress=False)
+    tail = model.stat.detect_calibrated(model.chain, model.NAMES, N=300, burn=0, seed=0, progress=False)
     reaching = np.sum(exact >= tail.mean_sigma)
     error = tail.p_value * math.sqrt(1 / tail.effective_replicas + 1 / reaching)  # both are at one mean σ
     assert abs(tail.p_value - reaching / plain) < 3 * error < 0.5 * tail.p_value

@@ -15,7 +15,7 @@ from .measure import header, row, seconds
 from .reference import folder, reference_chain
 from .yardstick import THREADS
 
-SEEDS = 20
+SEEDS = 100
 NULL_SIMULATIONS = 600
 IMPOSTORS = [  # what the data hold, the pattern, the amplitude, and whether each pulsar's red noise is fitted
     ("clock", "monopole", 1e-15, False),

@@ -78,10 +78,10 @@ def calibrated(stat: OptimalStatistic, replicas: int, seed: int) -> Any:
         return stat.detect_calibrated(chain, N=replicas, seed=seed, statistic="npmv", progress=False)
 
 
-def errors(seeds: int = 20) -> None:
+def errors() -> None:
     """Compare NPMV's stated errors with the scatter over seeds."""
     header("Replicas", "σ", "Bounds", "Scatter", "Stated error", "Largest deviation", "Effective replicas")
-    for known_sigma, replicas in ((3.2, 120), (5.1, 300), (5.8, 500)):  # these data come out near 3σ, 5σ and 6σ
+    for known_sigma, replicas, seeds in ((3.2, 120, 100), (5.1, 300, 20), (5.8, 500, 20)):  # near 3σ, 5σ and 6σ
         run = partial(_sigma_and_error, observing(twelve_pulsars(), known_sigma), replicas)
         _errors(replicas, kept_results(f"errors_{replicas}", seeds, run))
 
